@@ -1,0 +1,1 @@
+"""Floor 0: distributions, utilities, instances, outcomes and errors."""

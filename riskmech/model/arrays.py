@@ -1,0 +1,49 @@
+"""Names for the numpy arrays used inside the library, and ways in and out of them."""
+
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+# numpy's stubs lose the dtype in common calls such as bincount, so Floats does not insist on it.
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def read_only(array: _Array) -> _Array:
+    """Lock an array, so that a frozen object can hand it out."""
+    array.flags.writeable = False
+    return array
+
+
+def tail_sums(array: Floats) -> Floats:
+    """Entry j is the sum of entries j onwards, added from the end so that small tails survive."""
+    return np.flip(np.cumsum(np.flip(array, -1), axis=-1), -1)
+
+
+def remainder(chance: float | Floats) -> Floats:
+    """1 − chance, where what is left over only by rounding counts as nothing."""
+    return np.where(chance < 1 - 1e-14, 1 - chance, 0.0)
+
+
+def coarse(array: Floats) -> Floats:
+    """An array relative to its largest entry, to 11 digits.
+
+    Entries that are equal but for rounding become equal, so a choice among them is the same in
+    every unit of money.
+    """
+    mantissas, exponents = np.frexp(array / (np.abs(array).max(initial=0.0) or 1.0))
+    return np.asarray(np.ldexp(np.round(mantissas * 2.0**36) / 2.0**36, exponents))
+
+
+def first_best(scores: Floats, tolerance: float) -> int:
+    """The first index within `tolerance` of the maximum, so that rounding breaks no tie."""
+    return int(np.argmax(scores >= scores.max() - tolerance))
+
+
+def spaced_indices(count: int, most: int) -> Ints:
+    """At most `most` evenly spaced indices of `range(count)`, both ends included."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))

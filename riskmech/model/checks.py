@@ -1,0 +1,186 @@
+"""Turn what users pass into plain numbers, or say what is wrong with it."""
+
+import math
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from riskmech.model.arrays import Floats
+from riskmech.model.errors import InputError
+
+LARGEST_AMOUNT = 1e100
+"""Sums and products of amounts below this cannot overflow."""
+
+SUM_TOLERANCE = 1e-5
+"""Probabilities whose sum is this close to 1 are taken to be rounded, not wrong."""
+
+_T = TypeVar("_T")
+
+
+def number(given: object, name: str) -> float:
+    """One finite real number."""
+    if isinstance(given, bool) or not isinstance(given, Real | Decimal):
+        raise InputError(f"{name} must be a number, but is {given!r}; pass an int or a float")
+    try:
+        value = float(given)
+    except OverflowError:
+        value = math.inf
+    if not math.isfinite(value):
+        raise InputError(f"{name} must be finite, but is {value}; pass an ordinary number")
+    return value
+
+
+def positive(given: object, name: str, remedy: str = "pass a number above 0") -> float:
+    """One finite number above zero."""
+    value = number(given, name)
+    if value <= 0:
+        raise InputError(f"{name} must be positive, but is {value:g}; {remedy}")
+    return value
+
+
+def non_negative(given: object, name: str) -> float:
+    """One finite number that is zero or more."""
+    value = number(given, name)
+    if value < 0:
+        raise InputError(f"{name} must not be negative, but is {value:g}; pass 0 or more")
+    return value
+
+
+def fraction(given: object, name: str) -> float:
+    """One number strictly between 0 and 1."""
+    value = number(given, name)
+    if not 0 < value < 1:
+        raise InputError(
+            f"{name} must lie strictly between 0 and 1, but is {value:g}; try a value such as 0.1"
+        )
+    return value
+
+
+def whole(given: object, name: str, least: int = 1) -> int:
+    """One whole number, at least `least`. A float such as 3.0 counts."""
+    if type(given) is int and given >= least:
+        return given
+    value = number(given, name)
+    if not value.is_integer() or value < least:
+        raise InputError(
+            f"{name} must be a whole number, but is {value:g}; pass an integer of {least} or more"
+        )
+    return int(value)
+
+
+def listed(given: Iterable[_T], name: str) -> tuple[_T, ...]:
+    """Any list-like collection as a tuple."""
+    if not isinstance(given, str | bytes | Mapping):
+        try:
+            items = iter(given)
+        except TypeError:
+            pass
+        else:
+            return tuple(items)
+    raise InputError(f"{name} must be a list, but is a {type(given).__name__}; pass a list")
+
+
+def list_of(given: Iterable[_T], kind: type[_T], name: str) -> tuple[_T, ...]:
+    """A non-empty collection of one kind of object."""
+    items = listed(given, name)
+    if not items:
+        raise InputError(f"there are no {name}; pass at least one {kind.__name__}")
+    for index, item in enumerate(items):
+        if not isinstance(item, kind):
+            raise InputError(
+                f"entry {index} of {name} is a {type(item).__name__}; "
+                f"build each entry with {kind.__name__}(…)"
+            )
+    return items
+
+
+def table(given: Iterable[Iterable[_T]], name: str) -> tuple[tuple[_T, ...], ...]:
+    """A rectangle with a row for each buyer and a column for each item."""
+    rows = tuple(listed(row, f"each row of {name}") for row in listed(given, name))
+    if not rows:
+        raise InputError(f"{name} has no buyers; give one row for each buyer")
+    for index, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"{name} is ragged: row {index} has {len(row)} items and row 0 has {len(rows[0])}; "
+                "give every buyer an entry for every item, with value 0 for an unwanted one"
+            )
+    if not rows[0]:
+        raise InputError(f"{name} has no items; give each buyer an entry for at least one")
+    return rows
+
+
+def numbers(given: Any, name: str, *, allow_infinity: bool = False) -> Floats:
+    """A flat array of finite numbers, from a list, an array, a Series or a generator."""
+    items = given if hasattr(given, "__array__") else listed(given, name)
+    try:
+        raw = np.asarray(items)
+        if raw.dtype.kind not in "iufOb":
+            raise TypeError(f"found entries of type {raw.dtype.name}")
+        array = raw.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"{name} must be real numbers ({error}); convert or remove the other entries"
+        ) from None
+    if array.ndim != 1:
+        raise InputError(f"{name} must be a flat list, but have shape {array.shape}; pass one row")
+    usable = np.isfinite(array) | ((array == np.inf) & allow_infinity)
+    if not usable.all():
+        at = int(np.argmin(usable))
+        raise InputError(f"{name} must be finite, but entry {at} is {array[at]}; remove or fix it")
+    return array
+
+
+def amounts(given: Any, name: str, *, allow_infinity: bool = False) -> Floats:
+    """A flat array of non-negative numbers of a safe size."""
+    array = numbers(given, name, allow_infinity=allow_infinity)
+    if (array < 0).any():
+        at = int(np.argmax(array < 0))
+        raise InputError(
+            f"{name} must not be negative, but entry {at} is {array[at]:g}; remove or fix it"
+        )
+    if ((array > LARGEST_AMOUNT) & np.isfinite(array)).any():
+        raise InputError(f"{name} must be at most {LARGEST_AMOUNT:g}; use a larger unit")
+    return array + 0.0  # turns -0.0 into 0.0
+
+
+def chances(given: Any, name: str, remedy: str = "make them add up") -> Floats:
+    """Probabilities that sum to 1, with any rounding error divided out.
+
+    Input that is already normalized comes back bit for bit, so saving and loading is exact.
+    """
+    array = amounts(given, name)
+    total = math.fsum(array.tolist())
+    if abs(total - 1) > SUM_TOLERANCE:
+        raise InputError(f"{name} sum to {total:.8g}, not 1; {remedy}")
+    return array if abs(total - 1) < 1e-15 else array / total
+
+
+def ascending(array: Floats, name: str) -> tuple[float, ...]:
+    """A strictly increasing array, as a tuple."""
+    if (np.diff(array) <= 0).any():
+        raise InputError(f"{name} must increase strictly; sort them and remove repeats")
+    return tuple(array.tolist())
+
+
+def same_length(**collections: Any) -> None:
+    """Insist that parallel collections have one entry each for the same things."""
+    lengths = {name: len(collection) for name, collection in collections.items()}
+    if len(set(lengths.values())) > 1:
+        found = " and ".join(f"{length} {name}" for name, length in lengths.items())
+        raise InputError(f"got {found}; give the same number of each")
+
+
+def generator(rng: np.random.Generator | int) -> np.random.Generator:
+    """A random generator, from a generator or a seed."""
+    if isinstance(rng, np.random.Generator):
+        return rng
+    if isinstance(rng, int | np.integer) and rng >= 0:
+        return np.random.default_rng(rng)
+    raise InputError(
+        f"rng must be a numpy Generator or a seed, but is {rng!r}; "
+        "pass numpy.random.default_rng() or a whole number"
+    )

@@ -1,0 +1,157 @@
+"""What is for sale, to whom, and how each side feels about risk."""
+
+import heapq
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from attrs import field, frozen
+
+from riskmech.model import checks
+from riskmech.model.arrays import Floats, Ints, read_only
+from riskmech.model.distribution import Distribution, require_distribution
+from riskmech.model.errors import InputError
+from riskmech.model.preferences import require_utility
+from riskmech.model.utility import Linear, Utility
+
+
+@frozen
+class Buyer:
+    """A buyer who wants one unit, with a private value drawn from `values`.
+
+    The buyer's `utility` applies to the payoff: the value of what is won, less the payment.
+    """
+
+    values: Distribution
+    utility: Utility = field(default=Linear())
+
+    def __attrs_post_init__(self) -> None:
+        top = require_distribution(self.values, "a buyer's values").values[-1]
+        require_utility(self.utility, -top, top, "the buyer's utility")
+
+
+def _buyers(given: Iterable[Buyer]) -> tuple[Buyer, ...]:
+    return checks.list_of(given, Buyer, "buyers")
+
+
+def unit_count(given: int) -> int:
+    """A number of units for sale."""
+    return checks.whole(given, "units")
+
+
+@frozen(eq=False)
+class Crowd:
+    """The buyers who share one law of values."""
+
+    law: Distribution
+    members: Ints
+
+
+@frozen
+class Auction:
+    """A sale of identical units to buyers with independent values.
+
+    The `seller`'s utility applies to the revenue, the sum of all payments.
+    """
+
+    buyers: tuple[Buyer, ...] = field(converter=_buyers)
+    units: int = field(converter=unit_count)
+    seller: Utility = field(default=Linear())
+
+    def __attrs_post_init__(self) -> None:
+        require_utility(self.seller, 0.0, self.top_revenue, "the seller's utility")
+
+    @property
+    def supply(self) -> int:
+        """The most units that can be sold: no more than one for each buyer."""
+        return min(self.units, len(self.buyers))
+
+    @cached_property
+    def top_revenue(self) -> float:
+        """The most that buyers can pay in all, if nobody pays more than a value."""
+        return sum(heapq.nlargest(self.supply, (b.values.values[-1] for b in self.buyers)))
+
+    @cached_property
+    def prices(self) -> Floats:
+        """Every value that some buyer may have, ascending. No other price is of any use."""
+        return _all_values(crowd.law for crowd in self.crowds)
+
+    @cached_property
+    def crowds(self) -> tuple[Crowd, ...]:
+        """The buyers, grouped by their law in order of first appearance."""
+        members: dict[Distribution, list[int]] = {}
+        for index, buyer in enumerate(self.buyers):
+            members.setdefault(buyer.values, []).append(index)
+        return tuple(Crowd(law, read_only(np.array(group))) for law, group in members.items())
+
+
+def _table(given: Iterable[Iterable[Distribution]]) -> tuple[tuple[Distribution, ...], ...]:
+    rows = checks.table(given, "values")
+    return tuple(
+        tuple(require_distribution(law, f"values[{i}][{j}]") for j, law in enumerate(row))
+        for i, row in enumerate(rows)
+    )
+
+
+@frozen
+class Market:
+    """A sale of distinct items, one of each, to buyers who each want at most one.
+
+    `values[i][j]` is the law of buyer i's value for item j. All values are independent. For an
+    item that a buyer does not want, use the law that is always 0.
+    """
+
+    values: tuple[tuple[Distribution, ...], ...] = field(converter=_table)
+    seller: Utility = field(default=Linear())
+
+    def __attrs_post_init__(self) -> None:
+        require_utility(self.seller, 0.0, self.top_revenue, "the seller's utility")
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of buyers and the number of items."""
+        return len(self.values), len(self.values[0])
+
+    @property
+    def supply(self) -> int:
+        """The most items that can be sold."""
+        return min(self.shape)
+
+    @cached_property
+    def top_revenue(self) -> float:
+        """A ceiling on revenue, if nobody pays more than a value."""
+        tops = np.array([[law.values[-1] for law in row] for row in self.values])
+        return float(min(tops.max(axis=0).sum(), tops.max(axis=1).sum()))
+
+    @cached_property
+    def prices(self) -> Floats:
+        """Every value that some buyer may have for some item, ascending."""
+        return _all_values(law for row in self.values for law in row)
+
+
+Instance: TypeAlias = Auction | Market
+
+
+def _all_values(laws: Iterable[Distribution]) -> Floats:
+    return read_only(np.unique(np.concatenate([law.support for law in laws])))
+
+
+def require_instance(given: object) -> Instance:
+    """Insist on an `Auction` or a `Market`."""
+    if not isinstance(given, Auction | Market):
+        raise InputError(
+            f"the instance must be an Auction or a Market, but is a {type(given).__name__}; "
+            "pass the instance first"
+        )
+    return given
+
+
+def require_auction(given: object) -> Auction:
+    """Insist on an `Auction`."""
+    if not isinstance(given, Auction):
+        raise InputError(
+            f"this function needs an Auction, but got a {type(given).__name__}; "
+            "build one with Auction(buyers, units)"
+        )
+    return given

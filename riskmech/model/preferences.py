@@ -1,0 +1,96 @@
+"""Work with any utility, a user's own included: apply it, vet it and invert it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from riskmech.model.arrays import Floats
+from riskmech.model.errors import InputError
+from riskmech.model.utility import CARA, BuiltInUtility, Utility, require_shape
+
+
+def apply(utility: Utility, money: Any) -> Floats:
+    """The utility of every entry of an array. Where a loss is outside its domain, that is −∞."""
+    x = np.asarray(money, dtype=np.float64)
+    if isinstance(utility, BuiltInUtility):
+        return np.asarray(utility(x))
+    flat: Any = x.flatten()
+    with np.errstate(all="ignore"):
+        try:
+            result = np.asarray(utility(flat) if flat.size > 1 else [], dtype=np.float64)
+        except (TypeError, ValueError, AttributeError):  # it takes one number at a time
+            result = np.empty(0)
+        if result.shape != flat.shape:
+            result = np.array([_apply_once(utility, amount) for amount in x.ravel().tolist()])
+    result = result.reshape(x.shape)
+    broken = ~np.isfinite(result) & ((x >= 0) | (result == np.inf))
+    if broken.any():
+        raise InputError(
+            f"the utility gives {result[broken][0]} at {x[broken][0]:g}; "
+            "make it a finite number for every amount from 0 up"
+        )
+    return np.where(np.isnan(result), -np.inf, result)
+
+
+def _apply_once(utility: Utility, amount: float) -> float:
+    try:
+        return float(utility(amount))
+    except (TypeError, ValueError, ArithmeticError) as error:
+        if amount < 0:
+            return -math.inf
+        raise InputError(
+            f"the utility fails at {amount:g} ({error}); make it a function from a float to a float"
+        ) from error
+
+
+def require_utility(utility: object, low: float, high: float, name: str) -> None:
+    """Vet a user's utility on a few hundred points of [low, high]. This tests; it cannot prove."""
+    if isinstance(utility, BuiltInUtility):
+        return
+    if isinstance(utility, type) or not callable(utility):
+        raise InputError(
+            f"{name} must be a utility, but is {utility!r}; pass one such as Linear() or CARA(0.01)"
+        )
+    high = high or 1.0
+    gains = np.union1d(np.linspace(0, high, 257), np.geomspace(high * 1e-9, high * 0.99, 64))
+    xs = np.union1d(gains, np.linspace(low, 0, 65))
+    ys = apply(utility, xs)
+    at_zero = ys[xs == 0][0]
+    if abs(at_zero) > 1e-13 * abs(ys[-1]):
+        raise InputError(f"{name} gives U(0) = {at_zero:g}, not 0; subtract that constant")
+    require_shape(xs[np.isfinite(ys)], ys[np.isfinite(ys)], name)
+
+
+def is_linear(utility: Utility, low: float, high: float) -> bool:
+    """Whether a concave utility is a straight line on [low, high]: it is if it meets one chord."""
+    left, middle, right = apply(utility, [low, (low + high) / 2, high]).tolist()
+    return math.isfinite(left) and middle - (left + right) / 2 <= 1e-13 * (right - left)
+
+
+def inverse(utility: Utility, level: float, low: float, high: float) -> float:
+    """The least amount in [low, high] whose utility reaches `level`, or `high` if none does."""
+    for _ in range(200):
+        grid = np.linspace(low, high, 65)
+        reached = apply(utility, grid) >= level
+        if reached[0] or not reached.any():
+            return low if reached[0] else high
+        at = int(np.argmax(reached))
+        low, high = float(grid[at - 1]), float(grid[at])
+        if high - low <= 4e-16 * abs(high):
+            break
+    return high
+
+
+def certainty_equivalent(utility: Utility, money: Floats, masses: Floats) -> float:
+    """The least sure amount that is as good as a lottery."""
+    lowest = float(money.min())
+    if isinstance(utility, CARA):
+        # Measured from the worst case, this stays accurate where U itself has run out of digits.
+        exponents = -utility.a * (money - lowest)
+        near_one = float(masses @ np.expm1(exponents))
+        log = math.log1p(near_one) if near_one > -0.5 else math.log(masses @ np.exp(exponents))
+        return lowest - log / utility.a
+    utilities = apply(utility, money)
+    level = min(float(masses @ utilities), float(utilities.max()))
+    return inverse(utility, level, min(lowest, 0.0), float(money.max()))
