@@ -1,0 +1,57 @@
+"""The most general deterministic truthful auction: each buyer's price depends on the other bids."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable
+from typing import final
+
+from attrs import field, frozen
+
+from riskmech.mechanisms.rules import Bids, Deterministic, read_bids, read_prices, sale
+from riskmech.model import checks
+from riskmech.model.errors import InputError
+from riskmech.model.outcome import Outcome
+
+
+def read_supports(given: Iterable[Iterable[float]]) -> tuple[tuple[float, ...], ...]:
+    """An ascending list of values for each buyer."""
+    rows = checks.listed(given, "supports")
+    return tuple(checks.ascending(checks.amounts(row, "values"), "values") for row in rows)
+
+
+def _prices(given: Iterable[Iterable[float]]) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(read_prices, checks.listed(given, "prices")))
+
+
+@final
+@frozen
+class PriceTable(Deterministic):
+    """Buyer i faces `prices[i][c]`, where c numbers the others' bids, the last buyer's fastest.
+
+    To find c, each bid is rounded down to its buyer's support, or up to the lowest value in it.
+    """
+
+    supports: tuple[tuple[float, ...], ...] = field(converter=read_supports)
+    prices: tuple[tuple[float, ...], ...] = field(converter=_prices)
+
+    def __attrs_post_init__(self) -> None:
+        checks.same_length(supports=self.supports, prices=self.prices)
+        profiles = math.prod(map(len, self.supports))
+        for buyer, (support, row) in enumerate(zip(self.supports, self.prices, strict=True)):
+            if not support or len(row) * len(support) != profiles:
+                raise InputError(
+                    f"buyer {buyer} has {len(row)} prices; give one for each choice of other bids"
+                )
+
+    def _decide(self, bids: Bids) -> Outcome:
+        bids = read_bids(bids, len(self.supports))
+        levels = [max(bisect_right(s, b) - 1, 0) for s, b in zip(self.supports, bids, strict=True)]
+        paid = {}
+        for buyer, bid in enumerate(bids):
+            case = 0
+            for other, level in enumerate(levels):
+                if other != buyer:
+                    case = case * len(self.supports[other]) + level
+            if bid >= self.prices[buyer][case]:
+                paid[buyer] = self.prices[buyer][case]
+        return sale(paid, len(bids))

@@ -1,0 +1,57 @@
+"""Laws of a number of sales.
+
+A count law is an array whose entry j is Pr[count = j]. A law *capped* at c has all the mass of
+c or more in entry c.
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from riskmech.model import checks
+from riskmech.model.arrays import Floats
+
+
+def binomial(trials: int, chances: float | Floats, cap: int) -> Floats:
+    """The capped binomial law, along a new last axis for an array of chances."""
+    chance = np.clip(chances, 0.0, 1.0)[..., None]
+    if trials == 1:
+        return np.concatenate([1 - chance, chance], axis=-1)
+    top = min(trials, cap)
+    counts = np.arange(top)
+    ways = np.append(0.0, np.cumsum(np.log((trials - counts[:-1]) / (counts[:-1] + 1))))
+    logs = ways + scipy.special.xlogy(counts, chance)
+    below = np.exp(logs + scipy.special.xlog1py(trials - counts, -chance))
+    rest = scipy.special.betainc(top, trials - top + 1, chance)
+    return np.concatenate([below, rest], axis=-1)
+
+
+def poisson(mean: float, cap: int | None) -> Floats:
+    """The capped Poisson law. With no cap, one is set where less than 1e-20 lies beyond."""
+    if mean <= 0:
+        return np.ones(1)
+    top = int(mean + 10 * math.sqrt(mean)) + 20
+    top = top if cap is None else min(top, cap)
+    counts = np.arange(top)
+    below = np.exp(counts * math.log(mean) - mean - scipy.special.gammaln(counts + 1))
+    return np.append(below, scipy.special.gammainc(top, mean))
+
+
+def add_counts(first: Floats, second: Floats, cap: int) -> Floats:
+    """The capped law of the sum of two independent counts."""
+    total = np.convolve(first, second)
+    return total if len(total) <= cap + 1 else np.append(total[:cap], total[cap:].sum())
+
+
+def gamma(k: int) -> float:
+    """γ(k) = 1 − k^k/(k!·e^k), which is E min(Poisson(k), k)/k.
+
+    It is the share of a supply of k that is sold when demand is Poisson with mean k.
+    """
+    k = checks.whole(k, "k")
+    if k < 100:
+        return 1 - math.prod(k / j for j in range(1, k + 1)) * math.exp(-k)
+    # Stirling's series, in which the terms that would cancel have been cancelled by hand.
+    correction = 1 / (12 * k) - 1 / (360 * k**3) + 1 / (1260 * k**5)
+    return 1 - math.exp(-correction - (math.log(2 * math.pi) + math.log(k)) / 2)

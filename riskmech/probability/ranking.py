@@ -1,0 +1,100 @@
+"""Who wins when (buyer, value) pairs are ranked and the k best that occur are served.
+
+A pair wins if it occurs and fewer than k other buyers have a pair ranked above it. That count is
+Poisson-binomial. Neighbouring pairs differ in one buyer's chance, so the ranking is halved again
+and again, and the buyers who do not appear in a stretch are multiplied in once for all of it.
+Nothing is subtracted or divided out for a lone buyer, so small probabilities keep their digits.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from riskmech.model.arrays import Floats, Ints, tail_sums
+from riskmech.probability.counts import binomial
+
+
+def expected_winners(owners: Ints, masses: Floats, copies: Ints, units: int) -> Floats:
+    """The expected number of units won by each pair, for pairs listed best first.
+
+    Pair r belongs to `copies[owners[r]]` identical buyers, each of whom has it with probability
+    `masses[r]`. For a lone buyer, the result is that mass times the chance of winning.
+    """
+    winners = np.zeros(len(owners))
+    widest = min(int(copies.max()), units)
+    leaf = 4096 if len(copies) == 1 else max(1, min(64, 2**16 // (units * widest)))
+
+    def descend(start: int, stop: int, law: Floats, pending: Ints, above: Floats) -> None:
+        present = np.unique(owners[start:stop])
+        for owner in np.setdiff1d(pending, present, assume_unique=True):
+            if above[owner] > 0:
+                law = np.convolve(law, binomial(copies[owner], above[owner], units))[:units]
+        if law.sum() < 1e-40:  # the units are gone before this stretch
+            return
+        if stop - start <= leaf:
+            winners[start:stop] = _stretch(
+                owners[start:stop], masses[start:stop], copies, law, above
+            )
+            return
+        middle = (start + stop) // 2
+        descend(start, middle, law, present, above)
+        passed = np.bincount(owners[start:middle], masses[start:middle], len(copies))
+        descend(middle, stop, law, present, above + passed)
+
+    if len(owners):
+        nobody = np.eye(1, units)[0]
+        descend(0, len(owners), nobody, np.arange(len(copies)), np.zeros(len(copies)))
+    return winners
+
+
+def _stretch(owners: Ints, masses: Floats, copies: Ints, law: Floats, above: Floats) -> Floats:
+    """`expected_winners` for a short stretch; `law` counts the buyers who are absent from it."""
+    units = len(law)
+    others = np.tile(law, (len(owners), 1))
+    before = np.empty(len(owners))
+    for owner in np.unique(owners):
+        own = owners == owner
+        chance = above[owner] + np.append(0.0, np.cumsum(masses * own)[:-1])
+        before[own] = chance[own]
+        if not own.all():
+            others = _add_rows(others, binomial(copies[owner], chance * ~own, units))
+    winners: Floats = masses * others.sum(axis=1)
+    left_at_least = np.cumsum(others, axis=1)[:, ::-1]  # column j: more than j units are left
+    for owner in np.unique(owners[copies[owners] > 1]):
+        own = owners == owner
+        earlier, later = (
+            tail_sums(binomial(copies[owner], chance, units))[:, 1:]
+            for chance in (before[own], before[own] + masses[own])
+        )
+        gained = (later - earlier) * left_at_least[own, : later.shape[1]]
+        winners[own] = np.maximum(gained.sum(axis=1), 0.0)
+    return winners
+
+
+def _add_rows(laws: Floats, extra: Floats) -> Floats:
+    """Convolve row by row, keeping the width of `laws`."""
+    width = laws.shape[1]
+    total = laws * extra[:, :1]
+    for count in range(1, min(extra.shape[1], width)):
+        total[:, count:] += laws[:, : width - count] * extra[:, count : count + 1]
+    return total
+
+
+def expected_top_sum(
+    scores: Sequence[Floats], masses: Sequence[Floats], copies: Sequence[int], units: int
+) -> float:
+    """E of the sum of the k largest positive scores, for independent buyers.
+
+    Each of `copies[i]` buyers has score `scores[i][j]` with probability `masses[i][j]`.
+    """
+    owners = np.repeat(np.arange(len(scores)), [len(row) for row in scores])
+    score, mass = np.concatenate(scores), np.concatenate(masses)
+    order = np.argsort(-score, kind="stable")[: np.count_nonzero(score > 0)]
+    if not order.size:
+        return 0.0
+    owners, score, mass = owners[order], score[order], mass[order]
+    starts = np.flatnonzero(np.append(True, (np.diff(owners) != 0) | (np.diff(score) != 0)))
+    winners = expected_winners(
+        owners[starts], np.add.reduceat(mass, starts), np.array(copies), min(units, sum(copies))
+    )
+    return float(winners @ score[starts])
