@@ -1,0 +1,1 @@
+"""Floor 3: judge any mechanism, and bound the best one."""

@@ -1,0 +1,189 @@
+"""The seller's expected utility and revenue law under truthful bidding.
+
+A built-in mechanism is followed as a random process, exactly while its revenue takes few values
+and within a rigorous bracket beyond. Any other is run on every value profile while those are few.
+What is left is sampled, and says so.
+"""
+
+import math
+
+import numpy as np
+from attrs import evolve, frozen
+
+from riskmech.analysis import profiles
+from riskmech.analysis.processes import Process, revenue_process
+from riskmech.model import checks
+from riskmech.model.errors import TooLargeError
+from riskmech.model.instance import Instance, require_instance
+from riskmech.model.outcome import Mechanism
+from riskmech.model.preferences import apply, certainty_equivalent
+from riskmech.model.revenue import Evidence, RevenueLaw
+from riskmech.model.utility import CARA, Utility
+from riskmech.probability.ledger import Ledger, Precision, closing
+
+MOST_PROFILES = 100_000
+"""A mechanism with no process is run on every profile up to this many, and sampled beyond."""
+
+MOST_RESULTS = 1_000_000
+"""The same, for its outcomes over all profiles."""
+
+MOST_SAMPLES = 10_000_000
+Z_99 = 2.5758293035489004
+"""A normal variable is within this many standard deviations of its mean 99% of the time."""
+
+
+@frozen
+class Estimate:
+    """An expected utility, the interval around it, and the kind of evidence."""
+
+    value: float
+    low: float
+    high: float
+    evidence: Evidence
+
+    @classmethod
+    def exact(cls, value: float) -> "Estimate":
+        """A value that is known outright."""
+        return cls(value, value, value, Evidence.EXACT)
+
+
+@frozen
+class Evaluation:
+    """What a mechanism earns the seller.
+
+    `expected_utility` is exact, or the low end of a bracket, or the mean of `samples` draws, as
+    `evidence` says. `interval` is that bracket, or a 99% normal confidence interval.
+    `certainty_equivalent` is the least sure revenue whose utility is `expected_utility`.
+    """
+
+    expected_utility: float
+    interval: tuple[float, float]
+    evidence: Evidence
+    certainty_equivalent: float
+    revenue: RevenueLaw
+    samples: int = 0
+
+    @property
+    def expected_revenue(self) -> float:
+        """The mean of the revenue law."""
+        return self.revenue.mean
+
+
+def evaluate(
+    instance: Instance,
+    mechanism: Mechanism,
+    *,
+    samples: int | None = None,
+    rng: np.random.Generator | int = 0,
+) -> Evaluation:
+    """Evaluate any mechanism, by the strongest method that is affordable.
+
+    Pass `samples` to sample that many profiles whatever the size. `rng` is used only to sample.
+    """
+    instance, mechanism = require_instance(instance), profiles.require_mechanism(mechanism)
+    source, seller = checks.generator(rng), instance.seller
+    if samples is None:
+        try:
+            process = revenue_process(instance, mechanism) or _enumerated(instance, mechanism)
+            found, lower, upper = _bracket(process, seller, Precision())
+        except TooLargeError:
+            pass
+        else:
+            if isinstance(seller, CARA) and found.evidence is not Evidence.EXACT:
+                found, lower, _ = _bracket(process, seller, Precision(aversion=seller.a))
+            law = _law(upper, Evidence.EXACT if upper.exact else Evidence.BRACKETED)
+            return _evaluation(seller, found, lower, law, 0)
+    return _sampled(instance, mechanism, samples, source)
+
+
+def estimate(
+    instance: Instance,
+    mechanism: Mechanism,
+    rng: np.random.Generator | int = 0,
+    work: int = Precision().work,
+) -> Estimate:
+    """The expected utility alone, which for a CARA seller needs no revenue law."""
+    seller = instance.seller
+    precision = Precision(work, aversion=seller.a if isinstance(seller, CARA) else None)
+    try:
+        process = revenue_process(instance, mechanism) or _enumerated(instance, mechanism)
+        return _bracket(process, seller, precision)[0]
+    except TooLargeError:
+        drawn = _sampled(instance, mechanism, None, checks.generator(rng))
+        return Estimate(drawn.expected_utility, *drawn.interval, Evidence.SAMPLED)
+
+
+def mean_utility(seller: Utility, ledger: Ledger) -> float:
+    """E U over a ledger's entries."""
+    return float(ledger.masses @ apply(seller, ledger.revenues))
+
+
+def _bracket(
+    process: Process, seller: Utility, precision: Precision
+) -> tuple[Estimate, Ledger, Ledger]:
+    """The estimate, with the spread law and the pooled law that it rests on."""
+    upper = closing(process.run(precision), precision)
+    if upper.exact:
+        return Estimate.exact(mean_utility(seller, upper)), upper, upper
+    downward = evolve(precision, upward=False)
+    lower = closing(process.run(downward), downward)
+
+    def with_lost_mass(ledger: Ledger, extreme: float) -> float:
+        lost = max(0.0, 1 - math.fsum(ledger.masses.tolist()))
+        return mean_utility(seller, ledger) + (lost and lost * float(apply(seller, extreme)))
+
+    low, high = with_lost_mass(lower, process.lowest), with_lost_mass(upper, process.highest)
+    low, high = low - 1e-12 * abs(low), high * (1 + math.copysign(1e-12, high))
+    return Estimate(low, low, high, Evidence.BRACKETED), lower, upper
+
+
+def _enumerated(instance: Instance, mechanism: Mechanism) -> Process:
+    count = profiles.count_profiles(instance)
+    if count > MOST_PROFILES:
+        raise TooLargeError("too many profiles to list; sample instead")
+    revenues, masses = [], []
+    for done, (weight, bids) in enumerate(profiles.every_profile(instance), start=1):
+        for chance, result in profiles.results(instance, mechanism, bids):
+            revenues.append(math.fsum(result.payments))
+            masses.append(weight * chance)
+        if len(masses) / done * count > MOST_RESULTS:
+            raise TooLargeError("too many outcomes to list; sample instead")
+    ledger = Ledger(np.zeros(len(masses), np.int64), np.array(revenues), np.array(masses))
+    return Process(lambda _: ledger.where(ledger.masses > 0), max(revenues), min(revenues))
+
+
+def _sampled(
+    instance: Instance, mechanism: Mechanism, samples: int | None, rng: np.random.Generator
+) -> Evaluation:
+    size = sum(map(len, profiles.laws(instance)))
+    count = max(100, min(20_000, 2_000_000 // size)) if samples is None else samples
+    count = checks.whole(count, "samples", least=2)
+    if count > MOST_SAMPLES:
+        raise TooLargeError(f"samples is {count:,}, above the limit; pass at most {MOST_SAMPLES:,}")
+    batch = max(1, 1_000_000 // size)
+    revenues = np.array(
+        [
+            math.fsum(profiles.one_result(instance, mechanism, profiles.as_profile(row), rng)[1])
+            for start in range(0, count, batch)
+            for row in profiles.draw_values(instance, min(batch, count - start), rng)
+        ]
+    )
+    utilities = apply(instance.seller, revenues)
+    mean = float(utilities.mean())
+    error = Z_99 * float(utilities.std(ddof=1)) / math.sqrt(count) if math.isfinite(mean) else 0.0
+    values, counts = np.unique(revenues, return_counts=True)
+    drawn = Ledger(np.zeros_like(counts), values, counts / count)
+    found = Estimate(mean, mean - error, mean + error, Evidence.SAMPLED)
+    return _evaluation(instance.seller, found, drawn, _law(drawn, Evidence.SAMPLED), count)
+
+
+def _law(ledger: Ledger, evidence: Evidence) -> RevenueLaw:
+    masses = ledger.masses / ledger.masses.sum()
+    return RevenueLaw(tuple(ledger.revenues.tolist()), tuple(masses.tolist()), evidence)
+
+
+def _evaluation(
+    seller: Utility, found: Estimate, basis: Ledger, law: RevenueLaw, samples: int
+) -> Evaluation:
+    sure = certainty_equivalent(seller, basis.revenues, basis.masses)
+    return Evaluation(found.value, (found.low, found.high), found.evidence, sure, law, samples)

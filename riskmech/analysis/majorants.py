@@ -1,0 +1,93 @@
+"""Replace the seller's concave objective by a linear one that lies above it.
+
+A *majorant* is a constant a and a worth w(p) for each payment, with
+
+    U(p_1 + … + p_r) ≤ a + w(p_1) + … + w(p_r)
+
+whenever the payments are non-negative and come from one outcome. Maximizing E Σ w(payment) is a
+risk-neutral problem, so its optimum plus a bounds the risk-averse one. Both kinds below are valid
+for any numbers that pass their checks; good numbers only make them tight. See docs/proofs.md.
+"""
+
+from typing import TypeAlias, final
+
+import numpy as np
+from attrs import frozen
+
+from riskmech.model import checks
+from riskmech.model.arrays import Floats
+from riskmech.model.preferences import apply
+from riskmech.model.utility import Utility
+from riskmech.probability.margins import Margins
+
+
+@final
+@frozen
+class Tangent:
+    """The majorant with a = `intercept` and w(p) = p·max over x ≥ p of (U(x) − a)/x.
+
+    It follows the tangent to U that meets the axis at a, and then U itself.
+    """
+
+    intercept: float
+
+    def linearize(
+        self, seller: Utility, prices: Floats, payers: int, top: float
+    ) -> tuple[float, Floats]:
+        """(a, w) at these prices, for outcomes whose revenue is at most `top`."""
+        intercept = checks.non_negative(self.intercept, "the intercept")
+        slope, touch = tangent(seller, intercept, prices, top)
+        beyond = np.maximum(apply(seller, prices) - intercept, 0.0)
+        return intercept, np.where(prices <= touch, slope * prices, beyond)
+
+
+def tangent(seller: Utility, intercept: float, prices: Floats, top: float) -> tuple[float, float]:
+    """The greatest (U(x) − a)/x from the least positive price to `top`, and the x that has it.
+
+    The quotient has one peak because U is concave, so each pass keeps the best point's neighbours.
+    """
+    if not (prices > 0).any():
+        return 0.0, 0.0
+    low, high = float(prices[prices > 0].min()), max(top, float(prices.max()))
+    while high > low * (1 + 1e-13):
+        grid = np.exp(np.linspace(0, np.log(high) - np.log(low), 257) / 2) ** 2 * low
+        peak = int(np.argmax((apply(seller, grid) - intercept) / grid))
+        narrowed = float(grid[max(peak - 1, 0)]), float(grid[min(peak + 1, 256)])
+        if narrowed[1] - narrowed[0] > (high - low) / 2 and high < 2 * low:
+            break  # no digits are left
+        low, high = narrowed
+    return max(float(apply(seller, high)) - intercept, 0.0) / low, high
+
+
+@final
+@frozen
+class Anchors:
+    """The majorant with a = E U(R) and w(p) = E[U(R + (p − m)⁺) − U(R)].
+
+    (R, m) is (`revenues[j]`, `floors[j]`) with probability `weights[j]`. The continuous greedy
+    takes it from the Poisson limit, so that a is Φ and w is its gradient.
+    """
+
+    revenues: tuple[float, ...]
+    floors: tuple[float, ...]
+    weights: tuple[float, ...]
+
+    @classmethod
+    def at(cls, margins: Margins) -> "Anchors":
+        """The majorant that touches at a random set of sales."""
+        parts = (margins.revenues, margins.floors, margins.masses)
+        return cls(*(tuple(part.tolist()) for part in parts))
+
+    def linearize(
+        self, seller: Utility, prices: Floats, payers: int, top: float
+    ) -> tuple[float, Floats]:
+        """(a, w) at these prices, for outcomes in which at most `payers` buyers pay."""
+        revenues = checks.amounts(self.revenues, "anchor revenues")
+        floors = checks.amounts(self.floors, "anchor floors")
+        weights = checks.chances(self.weights, "anchor weights")
+        checks.same_length(revenues=revenues, floors=floors, weights=weights)
+        margins = Margins(np.maximum(revenues, payers * floors), floors, weights)
+        return margins.value(seller), margins.gains(seller, prices)
+
+
+Majorant: TypeAlias = Tangent | Anchors

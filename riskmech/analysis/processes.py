@@ -1,0 +1,114 @@
+"""The revenue of a built-in mechanism as a random process, with no list of value profiles."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from riskmech.mechanisms.posted import PostedPrices, RandomPrices
+from riskmech.mechanisms.ranked import RankedAuction
+from riskmech.model.arrays import Floats
+from riskmech.model.errors import InputError
+from riskmech.model.instance import Auction, Instance
+from riskmech.probability.chain import Step, run_chain
+from riskmech.probability.counts import add_counts, binomial
+from riskmech.probability.ledger import Ledger, Precision
+from riskmech.probability.pivots import Entrant, threshold_revenue, top_sum
+
+
+@frozen(eq=False)
+class Process:
+    """A way to compute a revenue law to a given precision, and the range that revenue stays in."""
+
+    run: Callable[[Precision], Ledger]
+    highest: float
+    lowest: float = 0.0
+
+
+def revenue_process(instance: Instance, mechanism: object) -> Process | None:
+    """The process of a built-in mechanism, or None for any other."""
+    if not isinstance(instance, Auction):
+        return None
+    builder = _BUILDERS.get(type(mechanism))
+    return builder(instance, mechanism) if builder else None
+
+
+def require_size(auction: Auction, count: int) -> None:
+    """Insist that a mechanism was made for as many buyers as the auction has."""
+    if count != len(auction.buyers):
+        raise InputError(
+            f"the mechanism is for {count} buyers, but the auction has {len(auction.buyers)}; "
+            "use the auction that it was designed for"
+        )
+
+
+def acceptance(auction: Auction, prices: Floats) -> Floats:
+    """The chance that each buyer accepts its own price."""
+    chances = np.empty(len(prices))
+    for crowd in auction.crowds:
+        chances[crowd.members] = crowd.law.at_least(prices[crowd.members])
+    return chances
+
+
+def demand(chances: Iterable[float], units: int) -> Floats:
+    """The capped law of the number of acceptances, with like buyers counted together."""
+    law: Floats = np.ones(1)
+    for chance, buyers in Counter(chances).items():
+        law = add_counts(law, binomial(buyers, chance, units), units)
+    return law
+
+
+def price_steps(prices: Floats, chances: Floats, units: int) -> list[Step]:
+    """One step for each run of equal prices, in the order given."""
+    prices, chances = prices[chances > 0], chances[chances > 0]
+    if not prices.size:
+        return []
+    starts = np.flatnonzero(np.append(True, np.diff(prices) != 0))
+    return [
+        Step.at_price(price, demand(run.tolist(), units))
+        for price, run in zip(prices[starts].tolist(), np.split(chances, starts[1:]), strict=True)
+    ]
+
+
+def _highest(auction: Auction, units: int) -> float:
+    return auction.top_revenue * max(1.0, min(units, len(auction.buyers)) / auction.supply)
+
+
+def _posted(auction: Auction, mechanism: PostedPrices) -> Process:
+    require_size(auction, len(mechanism.prices))
+    prices, order = np.array(mechanism.prices), np.array(mechanism.order)
+    units = min(mechanism.units, len(prices))
+    steps = price_steps(prices[order], acceptance(auction, prices)[order], units)
+    return Process(partial(run_chain, steps, units), _highest(auction, units))
+
+
+def _random_prices(auction: Auction, mechanism: RandomPrices) -> Process:
+    require_size(auction, len(mechanism.lotteries))
+    entrants = []
+    for buyer, lottery in zip(auction.buyers, mechanism.lotteries, strict=True):
+        prices, index = np.unique(lottery.prices, return_inverse=True)
+        sells = np.bincount(index, lottery.probabilities) * buyer.values.at_least(prices)
+        entrants.append(Entrant(prices[sells > 0], prices[sells > 0], sells[sells > 0]))
+    return Process(partial(top_sum, entrants, mechanism.units), _highest(auction, mechanism.units))
+
+
+def _ranked(auction: Auction, mechanism: RankedAuction) -> Process:
+    require_size(auction, len(mechanism.ladders))
+    entrants = []
+    for buyer, ladder in zip(auction.buyers, mechanism.ladders, strict=True):
+        thresholds = np.array(ladder.thresholds)
+        rungs = np.searchsorted(thresholds, buyer.values.support, "right")
+        masses = np.bincount(rungs, buyer.values.masses, len(thresholds) + 1)[1:]
+        entrants.append(Entrant(np.array(ladder.scores), thresholds, masses))
+    run = partial(threshold_revenue, entrants, mechanism.units)
+    return Process(run, _highest(auction, mechanism.units))
+
+
+_BUILDERS: dict[type, Callable[[Any, Any], Process]] = {
+    PostedPrices: _posted,
+    RandomPrices: _random_prices,
+    RankedAuction: _ranked,
+}

@@ -1,0 +1,151 @@
+"""Value profiles of an instance, and a mechanism's answers to them, read with care."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from riskmech.model import checks
+from riskmech.model.arrays import Floats
+from riskmech.model.distribution import Distribution
+from riskmech.model.errors import InputError
+from riskmech.model.instance import Auction, Instance
+from riskmech.model.outcome import Mechanism, draw
+
+Report: TypeAlias = float | tuple[float, ...]
+"""One buyer's value or bid: a number in an auction, and one for each item in a market."""
+
+Profile: TypeAlias = tuple[Report, ...]
+
+NOTHING = -1
+
+
+class Result(NamedTuple):
+    """An outcome of either kind: each buyer's item or NOTHING. An auction's units are item 0."""
+
+    items: tuple[int, ...]
+    payments: tuple[float, ...]
+
+
+def laws(instance: Instance) -> Sequence[Sequence[Distribution]]:
+    """For each buyer, the law of the value for each item."""
+    if isinstance(instance, Auction):
+        return [(buyer.values,) for buyer in instance.buyers]
+    return instance.values
+
+
+def type_counts(instance: Instance) -> list[int]:
+    """How many different values, or vectors of values, each buyer may have."""
+    return [math.prod(len(law.values) for law in row) for row in laws(instance)]
+
+
+def count_profiles(instance: Instance) -> float:
+    """The number of value profiles, which may be infinite as a float."""
+    return math.prod(float(len(law.values)) for row in laws(instance) for law in row)
+
+
+def types(instance: Instance, buyer: int) -> list[tuple[float, Report]]:
+    """Every (probability, value) of one buyer."""
+    if isinstance(instance, Auction):
+        law = instance.buyers[buyer].values
+        return list(zip(law.probabilities, law.values, strict=True))
+    row = instance.values[buyer]
+    return list(joint([list(zip(law.probabilities, law.values, strict=True)) for law in row]))
+
+
+def joint(lotteries: Sequence[Sequence[tuple[float, Any]]]) -> Iterator[tuple[float, Any]]:
+    """Every joint draw from independent lotteries, as (probability, tuple of prizes)."""
+    chances = itertools.product(*([chance for chance, _ in lottery] for lottery in lotteries))
+    prizes = itertools.product(*([prize for _, prize in lottery] for lottery in lotteries))
+    return zip(map(math.prod, chances), prizes, strict=True)
+
+
+def every_profile(instance: Instance) -> Iterator[tuple[float, Profile]]:
+    """Every (probability, profile) of an instance."""
+    return joint([types(instance, buyer) for buyer in range(len(laws(instance)))])
+
+
+def draw_values(
+    instance: Instance, count: int, rng: np.random.Generator, *, evenly: bool = False
+) -> Floats:
+    """Random values, as draws × buyers (× items). `evenly` makes rare values as likely as any."""
+
+    def sample(law: Distribution, size: int | tuple[int, int]) -> Floats:
+        return rng.choice(law.support, size, p=None if evenly else law.masses)
+
+    if not isinstance(instance, Auction):
+        table = np.array([[sample(law, count) for law in row] for row in instance.values])
+        return np.moveaxis(table, -1, 0)
+    values = np.empty((count, len(instance.buyers)))
+    for crowd in instance.crowds:
+        values[:, crowd.members] = sample(crowd.law, (count, len(crowd.members)))
+    return values
+
+
+def as_profile(values: Floats) -> Profile:
+    """One draw of `draw_values`, in the form that mechanisms take."""
+    return tuple(values.tolist() if values.ndim == 1 else map(tuple, values.tolist()))
+
+
+def require_mechanism(given: Any) -> Mechanism:
+    """Insist on something with `outcomes`."""
+    if isinstance(given, type) or not callable(getattr(given, "outcomes", None)):
+        remedy = (
+            "pass design.mechanism"
+            if hasattr(given, "mechanism")
+            else "pass an object whose outcomes(bids) lists (probability, outcome) pairs"
+        )
+        raise InputError(f"a {type(given).__name__} is not a mechanism; {remedy}")
+    mechanism: Mechanism = given
+    return mechanism
+
+
+def results(instance: Instance, mechanism: Mechanism, bids: Profile) -> list[tuple[float, Result]]:
+    """A mechanism's possible outcomes for these bids, after checking that they make sense."""
+    answer = mechanism.outcomes(bids)
+    try:
+        pairs = [(float(chance), outcome) for chance, outcome in answer]
+    except (TypeError, ValueError):
+        raise InputError(
+            f"outcomes({bids}) gave {answer!r}; return a list of (probability, outcome) pairs"
+        ) from None
+    total = sum(chance for chance, _ in pairs)
+    if not (abs(total - 1) <= checks.SUM_TOLERANCE and all(chance >= 0 for chance, _ in pairs)):
+        raise InputError(
+            f"outcomes({bids}) has probabilities {[chance for chance, _ in pairs][:8]}; "
+            "make them non-negative, with sum 1"
+        )
+    return [(p / total, _read(instance, outcome, bids)) for p, outcome in pairs if p > 0]
+
+
+def one_result(
+    instance: Instance, mechanism: Mechanism, bids: Profile, rng: np.random.Generator
+) -> Result:
+    """One random outcome, through `run` if the mechanism has it."""
+    if run := getattr(mechanism, "run", None):
+        return _read(instance, run(bids, rng), bids)
+    return draw(results(instance, mechanism, bids), rng)
+
+
+def _read(instance: Instance, outcome: Any, bids: Profile) -> Result:
+    count, auction = len(bids), isinstance(instance, Auction)
+    try:
+        payments = tuple(map(float, outcome.payments))
+        if isinstance(instance, Auction):
+            winners = set(outcome.winners)
+            items = tuple(0 if buyer in winners else NOTHING for buyer in range(count))
+            known = items.count(0) == len(winners)
+        else:
+            items = tuple(NOTHING if item is None else int(item) for item in outcome.items)
+            known = all(item is None or 0 <= item < instance.shape[1] for item in outcome.items)
+    except (AttributeError, TypeError, ValueError):
+        known = False
+    if not known or not len(payments) == len(items) == count or not math.isfinite(sum(payments)):
+        wanted = "winners, a set of buyer indices" if auction else "items, an index or None each"
+        raise InputError(
+            f"for bids {bids} the mechanism gave {outcome!r}; an outcome needs {wanted}, "
+            f"and payments, a finite number for each of the {count} buyers"
+        )
+    return Result(items, payments)

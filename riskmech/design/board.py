@@ -1,0 +1,124 @@
+"""A grid of (units sold, revenue) on which sequences of offers are improved.
+
+The board only guides a search, so it may round: a revenue between two grid points is shared
+between them. Whatever is found on it is evaluated afresh before any number is reported.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from attrs import frozen
+
+from riskmech.model.arrays import Floats, Ints, spaced_indices
+from riskmech.model.preferences import apply
+from riskmech.model.utility import Utility
+from riskmech.probability.chain import Step
+
+MOST_KNOTS = 96
+"""Gains are concave in the payment, so beyond this many payments they are interpolated."""
+
+
+@frozen(eq=False)
+class Board:
+    """Ascending revenue `points`, the objective at each, and the units for sale."""
+
+    points: Floats
+    utilities: Floats
+    units: int
+
+    @classmethod
+    def for_sales(
+        cls, objective: Utility, payments: Floats, units: int, typical: float, size: int
+    ) -> "Board":
+        """Every reachable revenue if there are few; else a grid that is densest up to `typical`."""
+        payments = payments[payments > 0]
+        points: Floats = np.zeros(1)
+        for _ in range(units):
+            if max(len(points), len(payments)) > size:
+                break
+            points = np.union1d(points, np.add.outer(points, payments))
+            points = points[np.append(True, np.diff(points) > 1e-12 * points[1:])]
+        if max(len(points), len(payments)) > size:
+            top = units * payments[-1]
+            typical = min(max(typical, payments[0]), top)
+            ends = np.geomspace(min(payments[0], typical / size), top, size // 6)
+            points = np.union1d(np.linspace(0, typical, size - size // 6), ends)
+            points = points[np.append(True, np.diff(points) > 1e-9 * points[1:])]
+        points = points if len(points) > 1 else np.array([0.0, 1.0])
+        return cls(points, apply(objective, points), units)
+
+    def landing(self, payments: Floats) -> tuple[Ints, Floats]:
+        """For payments × points: the point just below the new revenue, and the next one's share."""
+        position = np.interp(
+            payments[:, None] + self.points, self.points, np.arange(len(self.points))
+        )
+        below = np.minimum(position.astype(np.int64), len(self.points) - 2)
+        return below, position - below
+
+    def transition(self, payments: Floats, chances: Floats) -> Floats:
+        """The matrix that carries revenue from point to point under a random payment."""
+        size = len(self.points)
+        below, upper = self.landing(payments)
+        cells = (below + size * np.arange(size)).ravel()
+        weights = np.concatenate([chances[:, None] * (1 - upper), chances[:, None] * upper])
+        flat = np.bincount(np.append(cells, cells + 1), weights.ravel(), size * size)
+        return flat.reshape(size, size)
+
+
+@frozen(eq=False)
+class Outlook:
+    """What one offer faces: the law of the state before it, and the value of each state after."""
+
+    board: Board
+    before: Floats
+    after: Floats
+
+    def gains(self, payments: Floats, *, selling: bool) -> Floats:
+        """The rise in expected utility from each ascending payment, with or without a sale."""
+        knots = payments[spaced_indices(len(payments), MOST_KNOTS)]
+        pairs = self.before.T @ (self.after[1:] if selling else self.after[:-1])
+        below, upper = self.board.landing(knots)
+        start = np.arange(len(pairs))
+        values = (pairs[start, below] * (1 - upper) + pairs[start, below + 1] * upper).sum(axis=1)
+        return np.asarray(
+            np.interp(payments, knots, values) - np.vdot(self.before, self.after[:-1])
+        )
+
+    @property
+    def noise(self) -> float:
+        """Differences in gain below this are rounding error."""
+        return 1e-13 * float(np.vdot(self.before, self.after[:-1]))
+
+
+def improve_backward(
+    board: Board, steps: Sequence[Step], respond: Callable[[int, Outlook], Step]
+) -> float:
+    """Replace each step, last to first, by `respond(position, outlook)`. Return the new value.
+
+    Expected utility is linear in each step's chances, so a best response never lowers it.
+    """
+    size = len(board.points)
+    law = np.zeros((board.units, size))
+    law[0, 0] = 1.0
+    laws = []
+    for step in steps:
+        # A trace of every state gives a sensible answer even to an offer that is never reached.
+        laws.append(law + 1e-10 / law.size * (np.arange(size) < size // 2))
+        sold = _carry(board, step, law[:-1], selling=True, forward=True)
+        law = _carry(board, step, law, selling=False, forward=True)
+        law[1:] += sold
+    values = np.tile(board.utilities, (board.units + 1, 1))
+    for position in reversed(range(len(steps))):
+        step = respond(position, Outlook(board, laws.pop(), values))
+        kept = _carry(board, step, values[:-1], selling=False, forward=False)
+        values[:-1] = kept + _carry(board, step, values[1:], selling=True, forward=False)
+    return float(values[0, 0])
+
+
+def _carry(board: Board, step: Step, table: Floats, *, selling: bool, forward: bool) -> Floats:
+    """Move a law forward, or values backward, through the part of a step that sells or does not."""
+    part = (step.sales > 0) == selling
+    if not step.payments[part].any():
+        return table * float(step.chances[part].sum())
+    matrix = board.transition(step.payments[part], step.chances[part])
+    return table @ (matrix if forward else matrix.T)

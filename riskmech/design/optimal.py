@@ -1,0 +1,91 @@
+"""Myerson's auction, and the exact optimum among DSIC mechanisms."""
+
+import numpy as np
+
+from riskmech.analysis.certificates import Bound, with_allowance
+from riskmech.analysis.dsic_bounds import SearchCertificate, optimal_worth, virtual_values
+from riskmech.analysis.dsic_search import search_price_tables
+from riskmech.analysis.evaluation import Estimate, estimate
+from riskmech.design.result import OPTIMAL, Design, assemble
+from riskmech.design.tangents import tangent_bound
+from riskmech.mechanisms.ranked import Ladder, RankedAuction
+from riskmech.mechanisms.table import PriceTable
+from riskmech.model import checks
+from riskmech.model.arrays import Floats
+from riskmech.model.instance import Auction, require_auction
+from riskmech.model.preferences import apply, is_linear
+
+
+def myerson(auction: Auction) -> Design[RankedAuction]:
+    """The DSIC auction of greatest expected revenue, valued by the auction's own seller.
+
+    It is optimal for a linear seller. For any other it has no guarantee, only its certified ratio.
+    """
+    auction = require_auction(auction)
+    mechanism = ranked_auction(auction, auction.prices)
+    if is_linear(auction.seller, 0.0, auction.top_revenue):
+        return _separable(auction, mechanism, "Myerson's auction")
+    value = estimate(auction, mechanism)
+    return assemble(auction, mechanism, "Myerson's auction", value, tangent_bound(auction), 0.0)
+
+
+def optimal_dsic(
+    auction: Auction, *, time_limit: float = 60.0
+) -> Design[RankedAuction | PriceTable]:
+    """The DSIC mechanism of greatest expected utility.
+
+    With one unit or a linear seller it is Myerson's auction on the utilities of the values, at any
+    size. Otherwise it takes a search, which is refused unless the auction is small. A search that
+    is stopped after `time_limit` seconds gives its best so far, a valid bound and no guarantee.
+    """
+    auction, seconds = require_auction(auction), checks.positive(time_limit, "time_limit")
+    if is_separable(auction):
+        mechanism = ranked_auction(auction, apply(auction.seller, auction.prices))
+        return _separable(auction, mechanism, "optimal DSIC auction")
+    table, proved, finished = search_price_tables(auction, seconds)
+    value = estimate(auction, table)
+    if not finished:
+        method = "best DSIC auction found in the time limit"
+        return assemble(auction, table, method, value, tangent_bound(auction), 0.0)
+    bound = Bound(with_allowance(proved), SearchCertificate())
+    return assemble(auction, table, "optimal DSIC auction", value, bound, OPTIMAL)
+
+
+def is_separable(auction: Auction) -> bool:
+    """Whether the utility of the revenue is always the sum of the utilities of the payments."""
+    return auction.supply == 1 or is_linear(auction.seller, 0.0, auction.top_revenue)
+
+
+def _separable(auction: Auction, mechanism: RankedAuction, method: str) -> Design[RankedAuction]:
+    value = Estimate.exact(optimal_worth(auction, apply(auction.seller, auction.prices)))
+    return assemble(auction, mechanism, method, value, tangent_bound(auction, 0.0), OPTIMAL)
+
+
+def ranked_auction(auction: Auction, worth: Floats) -> RankedAuction:
+    """Myerson's auction, where a sale at `auction.prices[j]` is worth `worth[j]`.
+
+    A virtual value of zero is served: that leaves the mean alone and makes a sale more likely.
+    """
+    laws = [crowd.law for crowd in auction.crowds]
+    worths = worth[np.searchsorted(auction.prices, np.concatenate([law.support for law in laws]))]
+    scores = _snapped(np.concatenate(virtual_values(auction, worth)), 1e-11 * worths)
+    scores[worths <= 0] = -np.inf
+    ladders = {}
+    for law, own in zip(
+        laws,
+        np.split(scores, np.cumsum([len(law.values) for law in laws[:-1]], dtype=int)),
+        strict=True,
+    ):
+        rungs = (own >= 0) & np.append(True, own[1:] > own[:-1])
+        ladders[law] = Ladder(law.support[rungs], own[rungs])
+    return RankedAuction([ladders[buyer.values] for buyer in auction.buyers], auction.units)
+
+
+def _snapped(scores: Floats, noise: Floats) -> Floats:
+    """Make equal the scores that differ from each other, or from zero, only by rounding."""
+    scores = np.where(np.abs(scores) <= noise, 0.0, scores)
+    order = np.argsort(scores, kind="stable")
+    ranked, slack = scores[order], noise[order]
+    starts = np.append(True, np.diff(ranked) > np.minimum(slack[1:], slack[:-1]))
+    scores[order] = ranked[starts][np.cumsum(starts) - 1]
+    return scores

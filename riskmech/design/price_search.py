@@ -1,0 +1,167 @@
+"""Search for the best fixed prices: exhaustively if that is cheap, else from varied starts."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from riskmech.analysis.dsic_bounds import virtual_values
+from riskmech.analysis.evaluation import mean_utility
+from riskmech.analysis.processes import acceptance, price_steps
+from riskmech.analysis.profiles import draw_values
+from riskmech.design.board import Board, Outlook, improve_backward
+from riskmech.design.responses import respond_in_turn
+from riskmech.model.arrays import Floats, coarse, first_best
+from riskmech.model.instance import Auction, Instance
+from riskmech.model.preferences import apply
+from riskmech.model.utility import Utility
+from riskmech.probability.chain import Step, run_chain
+from riskmech.probability.counts import binomial
+from riskmech.probability.ledger import Precision
+
+MOST_EXHAUSTIVE = 4_000_000
+"""Every price vector is tried while price vectors × patterns of acceptance is at most this."""
+
+MOST_SWEPT = 20_000_000_000
+"""Sweeps are skipped when one would take more multiplications than this."""
+
+MOST_RESPONDING = 16
+"""Up to this many buyers, each may also jump to another place in the order."""
+
+
+def search_objective(instance: Instance) -> Utility:
+    """The seller's utility plus a trace of revenue, to settle the utility's ties."""
+    top = instance.top_revenue or 1.0
+    lowest = float(instance.prices[instance.prices > 0].min(initial=top))
+    slope = 1e-10 * float(apply(instance.seller, lowest)) / top
+    return lambda x: apply(instance.seller, x) + slope * x
+
+
+def best_prices(auction: Auction, worth: Floats) -> Floats:
+    """The best prices found, where `worth` is the best linear stand-in for the utility."""
+    objective = search_objective(auction)
+    patterns = math.prod(2.0 * len(buyer.values.values) for buyer in auction.buyers)
+    if patterns <= MOST_EXHAUSTIVE and len(auction.buyers) <= 8:
+        return _exhaustive(auction, objective)
+    starts = _ranked(auction, objective, list(_starts(auction, worth)))
+    return polish(auction, starts)
+
+
+def polish(auction: Auction, starts: Sequence[Floats]) -> Floats:
+    """The best prices reached by local moves from the first few starts."""
+    objective, count = search_objective(auction), len(auction.buyers)
+    board = price_board(auction, objective, starts[0], size=192 if auction.supply < 64 else 256)
+    if count * max(auction.supply, 100) * len(board.points) ** 2 > MOST_SWEPT:
+        return starts[0]
+    chosen = [*starts[: max(1, min(6, 120 // count))], *_scattered(auction, 60 // count)]
+    swept = [_sweep(auction, board, start) for start in chosen]
+    found = _ranked(auction, objective, [starts[0], *swept])
+    if count <= MOST_RESPONDING:
+        moved = [respond_in_turn(auction, objective, prices, rounds=6) for prices in found[:2]]
+        found = _ranked(auction, objective, [found[0], *moved])
+    return found[0]
+
+
+def price_board(auction: Auction, objective: Utility, prices: Floats, size: int) -> Board:
+    """A board that is finest over the revenues that these prices are likely to bring."""
+    order = np.argsort(-prices, kind="stable")
+    sales = np.cumsum(acceptance(auction, prices)[order])
+    likely = np.minimum(2 * sales + 2 * np.sqrt(sales), auction.supply)
+    typical = float(np.diff(likely, prepend=0.0) @ np.nan_to_num(prices[order], posinf=0.0))
+    return Board.for_sales(objective, auction.prices, auction.supply, 1.1 * typical, size)
+
+
+def _exhaustive(auction: Auction, objective: Utility) -> Floats:
+    options = [b.values.support[b.values.support > 0] for b in auction.buyers]
+    grids = np.meshgrid(*(own if own.size else np.zeros(1) for own in options), indexing="ij")
+    prices = np.array([grid.ravel() for grid in grids])
+    chances = np.array([b.values.at_least(p) for b, p in zip(auction.buyers, prices, strict=True)])
+    values = np.zeros(prices.shape[1])
+    for pattern in itertools.product([False, True], repeat=len(prices)):
+        accepts = np.array(pattern)
+        revenue = np.sort(prices[accepts], axis=0)[-auction.supply :].sum(axis=0)
+        chance = chances[accepts].prod(axis=0) * (1 - chances[~accepts]).prod(axis=0)
+        values += chance * apply(objective, revenue)
+    best = prices[:, first_best(values, 1e-13 * values.max())]
+    return np.where(best > 0, best, np.inf)
+
+
+def _starts(auction: Auction, worth: Floats) -> Iterator[Floats]:
+    """Optima of the covering LP for a linear objective, at several stocks in place of k.
+
+    That LP is a fractional knapsack: serve (buyer, value) pairs by falling virtual value.
+    """
+    crowds, units = auction.crowds, auction.supply
+    owners = np.repeat(np.arange(len(crowds)), [len(crowd.law.values) for crowd in crowds])
+    values = np.concatenate([crowd.law.support for crowd in crowds])
+    demands = np.concatenate([len(crowd.members) * crowd.law.masses for crowd in crowds])
+    highest = np.full(len(auction.buyers), np.inf)
+    for crowd in crowds:
+        highest[crowd.members] = crowd.law.values[-1] or np.inf
+    few = len(auction.buyers) <= 100
+    for stand_in in [worth, apply(auction.seller, auction.prices), auction.prices][: 1 + 2 * few]:
+        scores = coarse(np.concatenate(virtual_values(auction, stand_in)))
+        order = np.lexsort((-values, owners, -scores))
+        order = order[(scores[order] > -1e-12) & (values[order] > 0)]
+        served = np.cumsum(demands[order])
+        for surplus in (0.0, 0.5, 1.0, 2.0, -0.5, 4.0):
+            stock = units + surplus * math.sqrt(units)
+            whole = int(np.searchsorted(served, stock * (1 + 1e-9), "right"))
+            lowest = np.full(len(crowds), np.inf)
+            np.minimum.at(lowest, owners[order[:whole]], values[order[:whole]])
+            prices = highest.copy()
+            for index in np.flatnonzero(np.isfinite(lowest)).tolist():
+                prices[crowds[index].members] = lowest[index]
+            if whole < len(order):  # part of one crowd gets the next lower price
+                members, share = crowds[owners[order[whole]]].members, served[whole] - stock
+                part = len(members) * (1 - share / demands[order[whole]])
+                prices[members[: int(part + 0.500001)]] = values[order[whole]]
+            yield prices
+
+
+def _scattered(auction: Auction, count: int) -> Iterator[Floats]:
+    """Starts with each price drawn from its buyer's law, the same ones on every call."""
+    draws = draw_values(auction, min(count, 12), np.random.default_rng(0))
+    for prices in draws:
+        tops = np.array([buyer.values.values[-1] or np.inf for buyer in auction.buyers])
+        yield np.where(prices > 0, prices, tops)
+
+
+def _ranked(auction: Auction, objective: Utility, candidates: list[Floats]) -> list[Floats]:
+    """Distinct price vectors, best first by a quick evaluation."""
+    distinct = list({prices.tobytes(): prices for prices in candidates}.values())
+    if len(distinct) == 1:
+        return distinct
+    values = []
+    for prices in distinct:
+        order = np.argsort(-prices, kind="stable")
+        steps = price_steps(prices[order], acceptance(auction, prices)[order], auction.supply)
+        ledger = run_chain(steps, auction.supply, Precision(work=300_000))
+        values.append(mean_utility(objective, ledger))
+    return [distinct[index] for index in np.argsort(-coarse(np.array(values)), kind="stable")]
+
+
+def _sweep(auction: Auction, board: Board, start: Floats) -> Floats:
+    """Give each buyer the best price for its place, sort by price, and repeat."""
+    prices, value = start.copy(), 0.0
+
+    def offer(buyer: int) -> Step:
+        chance = float(auction.buyers[buyer].values.at_least(prices[buyer]))
+        return Step.at_price(prices[buyer] if chance else 0.0, binomial(1, chance, 1))
+
+    def respond(position: int, outlook: Outlook) -> Step:
+        buyer = order[position]
+        law = auction.buyers[buyer].values
+        options = law.support[law.support > 0]
+        gains = law.at_least(options) * outlook.gains(options, selling=True)
+        # Where no sale is worth making here, the top price moves the buyer to the front.
+        prices[buyer] = options[first_best(gains, outlook.noise)]
+        return offer(buyer)
+
+    for _ in range(12):
+        order = [i for i in np.argsort(-prices, kind="stable").tolist() if prices[i] < np.inf]
+        before, value = value, improve_backward(board, [offer(i) for i in order], respond)
+        if value <= before * (1 + (1e-9 if len(prices) < 50 else 1e-4)):
+            break
+    return prices

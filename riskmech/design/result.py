@@ -1,0 +1,64 @@
+"""The one result that every designer returns."""
+
+import math
+from typing import Generic, TypeVar
+
+from attrs import frozen
+
+from riskmech.analysis.certificates import Bound, Certificate
+from riskmech.analysis.evaluation import Estimate
+from riskmech.model import checks
+from riskmech.model.instance import Instance
+from riskmech.model.outcome import Mechanism
+from riskmech.model.revenue import Evidence
+
+OPTIMAL = 1 - 1e-7
+"""The guarantee of an exact method: 1, less an allowance for floating-point arithmetic."""
+
+M_co = TypeVar("M_co", bound=Mechanism, covariant=True)
+M = TypeVar("M", bound=Mechanism)
+
+
+@frozen
+class Design(Generic[M_co]):
+    """A mechanism, what it earns, and a proof of how much more could be earned."""
+
+    instance: Instance
+    mechanism: M_co
+    method: str
+    """How the mechanism was found, in words."""
+    interval: tuple[float, float]
+    """The seller's expected utility lies here: for certain, or with 99% confidence if sampled."""
+    evidence: Evidence
+    """How `interval` was obtained."""
+    upper_bound: float
+    """No mechanism of the class `certificate.compared_with` has a higher expected utility."""
+    certificate: Certificate
+    guarantee: float
+    """The share of the optimum that this method reaches on every instance."""
+
+    @property
+    def expected_utility(self) -> float:
+        """The low end of `interval`."""
+        return self.interval[0]
+
+    @property
+    def ratio(self) -> float:
+        """The share of the optimum that is certified on this instance."""
+        return self.expected_utility / self.upper_bound if self.upper_bound else 1.0
+
+
+def assemble(
+    instance: Instance, mechanism: M, method: str, value: Estimate, bound: Bound, guarantee: float
+) -> Design[M]:
+    """A design from its parts."""
+    interval = (value.low, value.high)
+    return Design(
+        instance, mechanism, method, interval, value.evidence, bound.value, bound.certificate,
+        guarantee,
+    )  # fmt: skip
+
+
+def greedy_guarantee(eps: float) -> float:
+    """1 − 1/e − ε, after checking ε."""
+    return max(0.0, 1 - 1 / math.e - checks.fraction(eps, "eps"))

@@ -1,0 +1,65 @@
+"""Find the tangent majorant that gives the least bound on DSIC mechanisms.
+
+The bound a + Myerson(w_a) first falls and then rises with a, so a line search finds its least
+value. At a = 0 it is exact for one unit and for a linear seller, and at the tangent through
+Myerson's revenue it is no worse than Jensen's bound.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import scipy
+
+from riskmech.analysis.certificates import Bound
+from riskmech.analysis.dsic_bounds import DsicCertificate, optimal_worth
+from riskmech.analysis.majorants import Tangent
+from riskmech.model.arrays import Floats
+from riskmech.model.instance import Auction, Instance
+from riskmech.model.preferences import apply
+
+
+def tangent_worth(instance: Instance, intercept: float) -> Floats:
+    """The worth of each of `instance.prices` under a tangent majorant."""
+    majorant = Tangent(intercept)
+    return majorant.linearize(
+        instance.seller, instance.prices, instance.supply, instance.top_revenue
+    )[1]
+
+
+def best_intercept(auction: Auction) -> float:
+    """The intercept of the best tangent majorant."""
+    prices = auction.prices
+    revenue = cache(lambda: optimal_worth(auction, prices))
+
+    def bound(intercept: float) -> float:
+        worth = tangent_worth(auction, intercept)
+        slope = worth[-1] / (prices[-1] or 1.0)
+        if np.allclose(worth, slope * prices, rtol=1e-11, atol=0):  # usual with many units
+            return float(intercept + slope * revenue())
+        return intercept + optimal_worth(auction, worth)
+
+    return lowest_point(bound, float(apply(auction.seller, auction.top_revenue)))
+
+
+def lowest_point(bound: Callable[[float], float], ceiling: float) -> float:
+    """The intercept in [0, `ceiling`] at which a bound of the form a + (…) is least."""
+    bound = cache(bound)
+    span = min(bound(0.0), ceiling)
+    if span <= 0 or bound(1e-7 * span) >= bound(0.0) * (1 - 1e-14):
+        return 0.0
+    if bound((1 - 1e-7) * span) >= bound(span):
+        return span
+    found = scipy.optimize.minimize_scalar(
+        lambda share: bound(float(share) * span) / span,
+        bounds=(0.0, 1.0),
+        method="bounded",
+        options={"xatol": 1e-10, "maxiter": 50},
+    )
+    return min((0.0, span, float(found.x) * span), key=bound)
+
+
+def tangent_bound(auction: Auction, intercept: float | None = None) -> Bound:
+    """The bound of a tangent majorant, by default the best."""
+    intercept = best_intercept(auction) if intercept is None else intercept
+    return Bound.of(auction, DsicCertificate(Tangent(intercept)))

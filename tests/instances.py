@@ -1,0 +1,69 @@
+"""Instances that several test files use."""
+
+import numpy as np
+
+import riskmech as rm
+
+LAWS_A = ({1: 0.5, 2: 0.25, 4: 0.25}, {1: 0.5, 3: 0.5}, {2: 0.75, 5: 0.25})
+NEUTRAL = rm.Linear()
+
+
+def auction_of(laws, units, seller=NEUTRAL, utility=NEUTRAL):
+    buyers = [rm.Buyer(rm.Distribution.from_pmf(law), utility) for law in laws]
+    return rm.Auction(buyers, units, seller)
+
+
+def instance_a(units, seller=NEUTRAL, utility=NEUTRAL):
+    """Three unequal buyers whose optima were computed outside this project."""
+    return auction_of(LAWS_A, units, seller, utility)
+
+
+def random_law(rng, size, top=30):
+    return rm.Distribution.from_weights(
+        rng.choice(top, size, replace=False) + 1, rng.random(size) + 0.05
+    )
+
+
+def random_seller(rng, typical=20.0):
+    return [
+        rm.Linear(),
+        rm.Power(rng.uniform(0.2, 0.9)),
+        rm.CARA(rng.uniform(0.2, 3) / typical),
+        rm.CRRA(rng.choice([0.5, 1, 3]), typical / 2),
+        rm.Capped(rng.uniform(0.4, 1.6) * typical),
+    ][rng.integers(5)]
+
+
+def random_auction(seed, buyers=(2, 4), values=(2, 3)):
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(buyers[0], buyers[1] + 1))
+    laws = [random_law(rng, rng.integers(values[0], values[1] + 1)) for _ in range(count)]
+    units = int(rng.integers(1, count + 1))
+    return rm.Auction(map(rm.Buyer, laws), units, random_seller(rng, 12.0 * units))
+
+
+def rescaled(auction, factor, seller):
+    buyers = [
+        rm.Buyer(rm.Distribution(b.values.support * factor, b.values.probabilities))
+        for b in auction.buyers
+    ]
+    return rm.Auction(buyers, auction.units, seller)
+
+
+AWKWARD = {
+    "value zero": auction_of([{0: 0.5, 3: 0.5}] * 3, 2, rm.Power(0.5)),
+    "all zero": auction_of([{0: 1}] * 2, 1, rm.Power(0.5)),
+    "all zero, two units": auction_of([{0: 1}] * 3, 2, rm.CARA(1)),
+    "one buyer wants nothing": auction_of([{0: 1}, {1: 0.5, 3: 0.5}, {2: 1}], 2, rm.CARA(1)),
+    "one-point laws": auction_of([{3: 1}, {5: 1}, {4: 1}], 2, rm.CARA(0.1)),
+    "all tied": auction_of([{7: 1}] * 4, 2, rm.Power(0.5)),
+    "one buyer": auction_of([{1: 0.5, 3: 0.5}], 1, rm.Capped(2)),
+    "more units than buyers": instance_a(10**6, rm.Power(0.5)),
+    "rare fortune": auction_of([{1: 1 - 1e-7, 1e9: 1e-7}, {1: 0.5, 2: 0.5}], 2, rm.Power(0.9)),
+    "only a rare sale": auction_of([{0: 1 - 1e-7, 1: 1e-7}] * 3, 2, rm.Power(0.5)),
+    "nearly neutral": instance_a(2, rm.CARA(1e-12)),
+    "terrified": instance_a(2, rm.CARA(1e4)),
+    "logarithmic": instance_a(2, rm.CRRA(1, 2)),
+    "kinked": instance_a(2, rm.PiecewiseLinear([(3, 3), (6, 4), (7, 4)])),
+    "own utility": instance_a(2, lambda x: min(2 * x, x + 3)),
+}

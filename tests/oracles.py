@@ -1,0 +1,68 @@
+"""Slow and plain ways to get the right answer. They share no code with the library."""
+
+import itertools
+import math
+from collections import defaultdict
+from fractions import Fraction
+
+
+def profiles(laws):
+    """Every (exact probability, values) of independent laws."""
+    for picks in itertools.product(*(zip(d.values, d.probabilities, strict=True) for d in laws)):
+        yield math.prod(Fraction(p) for _, p in picks), tuple(v for v, _ in picks)
+
+
+def laws_of(auction):
+    return [buyer.values for buyer in auction.buyers]
+
+
+def revenue_law(auction, mechanism):
+    """The law of revenue, from `outcomes` on every profile."""
+    law = defaultdict(Fraction)
+    for weight, bids in profiles(laws_of(auction)):
+        for chance, outcome in mechanism.outcomes(bids):
+            law[math.fsum(outcome.payments)] += weight * Fraction(chance)
+    return law
+
+
+def expected_utility(auction, mechanism):
+    return float(
+        sum(p * Fraction(auction.seller(r)) for r, p in revenue_law(auction, mechanism).items())
+    )
+
+
+def posted_value(auction, prices):
+    """Expected utility of fixed prices, offered dearest first."""
+    chances = [
+        sum(p for v, p in zip(law.values, law.probabilities, strict=True) if v >= price)
+        for law, price in zip(laws_of(auction), prices, strict=True)
+    ]
+    total = 0.0
+    for accepts in itertools.product([False, True], repeat=len(prices)):
+        paid = sorted(itertools.compress(prices, accepts), reverse=True)[: auction.units]
+        chance = math.prod(c if a else 1 - c for c, a in zip(chances, accepts, strict=True))
+        total += chance * auction.seller(sum(paid)) if chance > 0 else 0.0
+    return total
+
+
+def best_posted_value(auction):
+    vectors = itertools.product(*(law.values for law in laws_of(auction)))
+    return max(posted_value(auction, prices) for prices in vectors)
+
+
+def best_dsic_value(auction):
+    """The best of all feasible tables of prices that depend on the others' values."""
+    laws = laws_of(auction)
+    cases = [(float(weight), values) for weight, values in profiles(laws)]
+    keys = sorted({(i, v[:i] + v[i + 1 :]) for _, v in cases for i in range(len(laws))})
+    best = 0.0
+    for prices in itertools.product(*([*laws[i].values, math.inf] for i, _ in keys)):
+        table, total = dict(zip(keys, prices, strict=True)), 0.0
+        for weight, v in cases:
+            paid = [p for i in range(len(v)) if (p := table[i, v[:i] + v[i + 1 :]]) <= v[i]]
+            if len(paid) > auction.units:
+                break
+            total += weight * auction.seller(sum(paid))
+        else:
+            best = max(best, total)
+    return best
