@@ -7,6 +7,7 @@ The names listed here are its public interface; the subpackages behind them are 
 from riskmech.analysis.auditing import Audit, Check, Witness, audit
 from riskmech.analysis.certificates import Certificate, check_certificate
 from riskmech.analysis.evaluation import Evaluation, evaluate
+from riskmech.design.enumeration import design_by_configurations
 from riskmech.design.optimal import myerson, optimal_dsic
 from riskmech.design.posted_prices import design_posted_prices, design_random_prices
 from riskmech.design.result import Design
@@ -58,6 +59,7 @@ __all__ = [
     "Witness",
     "audit",
     "check_certificate",
+    "design_by_configurations",
     "design_posted_prices",
     "design_random_prices",
     "evaluate",

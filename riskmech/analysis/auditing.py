@@ -18,6 +18,7 @@ from riskmech.analysis.profiles import NOTHING, Profile, Report, Result
 from riskmech.model import checks
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, Instance, require_instance
+from riskmech.model.lottery import joint
 from riskmech.model.outcome import Mechanism
 from riskmech.model.preferences import apply
 from riskmech.model.revenue import Evidence
@@ -126,7 +127,7 @@ def _every_line(instance: Instance) -> Iterator[_Line]:
     everyone = [profiles.types(instance, i) for i in range(len(profiles.laws(instance)))]
     for buyer, own in enumerate(everyone):
         values = [value for _, value in own]
-        for weight, others in profiles.joint(everyone[:buyer] + everyone[buyer + 1 :]):
+        for weight, others in joint(everyone[:buyer] + everyone[buyer + 1 :]):
             yield _Line(buyer, values, others, weight)
 
 

@@ -8,10 +8,10 @@ What is left is sampled, and says so.
 import math
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
 from riskmech.analysis import profiles
-from riskmech.analysis.processes import Process, revenue_process
+from riskmech.analysis.processes import revenue_process
 from riskmech.model import checks
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Instance, require_instance
@@ -19,7 +19,8 @@ from riskmech.model.outcome import Mechanism
 from riskmech.model.preferences import apply, certainty_equivalent
 from riskmech.model.revenue import Evidence, RevenueLaw
 from riskmech.model.utility import CARA, Utility
-from riskmech.probability.ledger import Ledger, Precision, closing
+from riskmech.probability.bracket import Estimate, Process, bracket
+from riskmech.probability.ledger import Ledger, Precision
 
 MOST_PROFILES = 100_000
 """A mechanism with no process is run on every profile up to this many, and sampled beyond."""
@@ -30,21 +31,6 @@ MOST_RESULTS = 1_000_000
 MOST_SAMPLES = 10_000_000
 Z_99 = 2.5758293035489004
 """A normal variable is within this many standard deviations of its mean 99% of the time."""
-
-
-@frozen
-class Estimate:
-    """An expected utility, the interval around it, and the kind of evidence."""
-
-    value: float
-    low: float
-    high: float
-    evidence: Evidence
-
-    @classmethod
-    def exact(cls, value: float) -> "Estimate":
-        """A value that is known outright."""
-        return cls(value, value, value, Evidence.EXACT)
 
 
 @frozen
@@ -85,12 +71,12 @@ def evaluate(
     if samples is None:
         try:
             process = revenue_process(instance, mechanism) or _enumerated(instance, mechanism)
-            found, lower, upper = _bracket(process, seller, Precision())
+            found, lower, upper = bracket(process, seller, Precision())
         except TooLargeError:
             pass
         else:
             if isinstance(seller, CARA) and found.evidence is not Evidence.EXACT:
-                found, lower, _ = _bracket(process, seller, Precision(aversion=seller.a))
+                found, lower, _ = bracket(process, seller, Precision(aversion=seller.a))
             law = _law(upper, Evidence.EXACT if upper.exact else Evidence.BRACKETED)
             return _evaluation(seller, found, lower, law, 0)
     return _sampled(instance, mechanism, samples, source)
@@ -107,34 +93,10 @@ def estimate(
     precision = Precision(work, aversion=seller.a if isinstance(seller, CARA) else None)
     try:
         process = revenue_process(instance, mechanism) or _enumerated(instance, mechanism)
-        return _bracket(process, seller, precision)[0]
+        return bracket(process, seller, precision)[0]
     except TooLargeError:
         drawn = _sampled(instance, mechanism, None, checks.generator(rng))
         return Estimate(drawn.expected_utility, *drawn.interval, Evidence.SAMPLED)
-
-
-def mean_utility(seller: Utility, ledger: Ledger) -> float:
-    """E U over a ledger's entries."""
-    return float(ledger.masses @ apply(seller, ledger.revenues))
-
-
-def _bracket(
-    process: Process, seller: Utility, precision: Precision
-) -> tuple[Estimate, Ledger, Ledger]:
-    """The estimate, with the spread law and the pooled law that it rests on."""
-    upper = closing(process.run(precision), precision)
-    if upper.exact:
-        return Estimate.exact(mean_utility(seller, upper)), upper, upper
-    downward = evolve(precision, upward=False)
-    lower = closing(process.run(downward), downward)
-
-    def with_lost_mass(ledger: Ledger, extreme: float) -> float:
-        lost = max(0.0, 1 - math.fsum(ledger.masses.tolist()))
-        return mean_utility(seller, ledger) + (lost and lost * float(apply(seller, extreme)))
-
-    low, high = with_lost_mass(lower, process.lowest), with_lost_mass(upper, process.highest)
-    low, high = low - 1e-12 * abs(low), high * (1 + math.copysign(1e-12, high))
-    return Estimate(low, low, high, Evidence.BRACKETED), lower, upper
 
 
 def _enumerated(instance: Instance, mechanism: Mechanism) -> Process:

@@ -1,31 +1,19 @@
 """The revenue of a built-in mechanism as a random process, with no list of value profiles."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
-from attrs import frozen
 
 from riskmech.mechanisms.posted import PostedPrices, RandomPrices
 from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.model.arrays import Floats
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, Instance
-from riskmech.probability.chain import Step, run_chain
-from riskmech.probability.counts import add_counts, binomial
-from riskmech.probability.ledger import Ledger, Precision
+from riskmech.probability.bracket import Process
+from riskmech.probability.chain import price_steps, run_chain
 from riskmech.probability.pivots import Entrant, threshold_revenue, top_sum
-
-
-@frozen(eq=False)
-class Process:
-    """A way to compute a revenue law to a given precision, and the range that revenue stays in."""
-
-    run: Callable[[Precision], Ledger]
-    highest: float
-    lowest: float = 0.0
 
 
 def revenue_process(instance: Instance, mechanism: object) -> Process | None:
@@ -51,26 +39,6 @@ def acceptance(auction: Auction, prices: Floats) -> Floats:
     for crowd in auction.crowds:
         chances[crowd.members] = crowd.law.at_least(prices[crowd.members])
     return chances
-
-
-def demand(chances: Iterable[float], units: int) -> Floats:
-    """The capped law of the number of acceptances, with like buyers counted together."""
-    law: Floats = np.ones(1)
-    for chance, buyers in Counter(chances).items():
-        law = add_counts(law, binomial(buyers, chance, units), units)
-    return law
-
-
-def price_steps(prices: Floats, chances: Floats, units: int) -> list[Step]:
-    """One step for each run of equal prices, in the order given."""
-    prices, chances = prices[chances > 0], chances[chances > 0]
-    if not prices.size:
-        return []
-    starts = np.flatnonzero(np.append(True, np.diff(prices) != 0))
-    return [
-        Step.at_price(price, demand(run.tolist(), units))
-        for price, run in zip(prices[starts].tolist(), np.split(chances, starts[1:]), strict=True)
-    ]
 
 
 def _highest(auction: Auction, units: int) -> float:

@@ -1,6 +1,5 @@
 """Value profiles of an instance, and a mechanism's answers to them, read with care."""
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -12,7 +11,8 @@ from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, Instance
-from riskmech.model.outcome import Mechanism, draw
+from riskmech.model.lottery import draw, joint
+from riskmech.model.outcome import Mechanism
 
 Report: TypeAlias = float | tuple[float, ...]
 """One buyer's value or bid: a number in an auction, and one for each item in a market."""
@@ -46,20 +46,13 @@ def count_profiles(instance: Instance) -> float:
     return math.prod(float(len(law.values)) for row in laws(instance) for law in row)
 
 
-def types(instance: Instance, buyer: int) -> list[tuple[float, Report]]:
+def types(instance: Instance, buyer: int) -> Sequence[tuple[float, Report]]:
     """Every (probability, value) of one buyer."""
     if isinstance(instance, Auction):
         law = instance.buyers[buyer].values
-        return list(zip(law.probabilities, law.values, strict=True))
+        return law.lottery
     row = instance.values[buyer]
-    return list(joint([list(zip(law.probabilities, law.values, strict=True)) for law in row]))
-
-
-def joint(lotteries: Sequence[Sequence[tuple[float, Any]]]) -> Iterator[tuple[float, Any]]:
-    """Every joint draw from independent lotteries, as (probability, tuple of prizes)."""
-    chances = itertools.product(*([chance for chance, _ in lottery] for lottery in lotteries))
-    prizes = itertools.product(*([prize for _, prize in lottery] for lottery in lotteries))
-    return zip(map(math.prod, chances), prizes, strict=True)
+    return list(joint([law.lottery for law in row]))
 
 
 def every_profile(instance: Instance) -> Iterator[tuple[float, Profile]]:

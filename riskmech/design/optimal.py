@@ -5,7 +5,7 @@ import numpy as np
 from riskmech.analysis.certificates import Bound, with_allowance
 from riskmech.analysis.dsic_bounds import SearchCertificate, optimal_worth, virtual_values
 from riskmech.analysis.dsic_search import search_price_tables
-from riskmech.analysis.evaluation import Estimate, estimate
+from riskmech.analysis.evaluation import estimate
 from riskmech.design.result import OPTIMAL, Design, assemble
 from riskmech.design.tangents import tangent_bound
 from riskmech.mechanisms.ranked import Ladder, RankedAuction
@@ -14,6 +14,7 @@ from riskmech.model import checks
 from riskmech.model.arrays import Floats
 from riskmech.model.instance import Auction, require_auction
 from riskmech.model.preferences import apply, is_linear
+from riskmech.probability.bracket import Estimate
 
 
 def myerson(auction: Auction) -> Design[RankedAuction]:

@@ -7,8 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from riskmech.analysis.dsic_bounds import virtual_values
-from riskmech.analysis.evaluation import mean_utility
-from riskmech.analysis.processes import acceptance, price_steps
+from riskmech.analysis.processes import acceptance
 from riskmech.analysis.profiles import draw_values
 from riskmech.design.board import Board, Outlook, improve_backward
 from riskmech.design.responses import respond_in_turn
@@ -16,7 +15,8 @@ from riskmech.model.arrays import Floats, coarse, first_best
 from riskmech.model.instance import Auction, Instance
 from riskmech.model.preferences import apply
 from riskmech.model.utility import Utility
-from riskmech.probability.chain import Step, run_chain
+from riskmech.probability.bracket import mean_utility
+from riskmech.probability.chain import Step, price_steps, run_chain
 from riskmech.probability.counts import binomial
 from riskmech.probability.ledger import Precision
 

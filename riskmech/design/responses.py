@@ -8,12 +8,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from riskmech.analysis.processes import acceptance, demand
+from riskmech.analysis.processes import acceptance
 from riskmech.mechanisms.posted import RandomPrices
 from riskmech.model.arrays import Floats, first_best, spaced_indices
 from riskmech.model.instance import Auction
 from riskmech.model.utility import Utility
-from riskmech.probability.counts import add_counts
+from riskmech.probability.counts import add_counts, demand
 from riskmech.probability.margins import margins, poisson_counts
 
 MOST_CANDIDATES = 400

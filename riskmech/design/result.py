@@ -6,11 +6,11 @@ from typing import Generic, TypeVar
 from attrs import frozen
 
 from riskmech.analysis.certificates import Bound, Certificate
-from riskmech.analysis.evaluation import Estimate
 from riskmech.model import checks
 from riskmech.model.instance import Instance
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
+from riskmech.probability.bracket import Estimate
 
 OPTIMAL = 1 - 1e-7
 """The guarantee of an exact method: 1, less an allowance for floating-point arithmetic."""

@@ -10,7 +10,6 @@ from attrs import Factory, field, frozen
 from riskmech.mechanisms.rules import (
     Bids,
     Deterministic,
-    collected,
     combinations,
     read_bids,
     read_order,
@@ -19,7 +18,8 @@ from riskmech.mechanisms.rules import (
 )
 from riskmech.model import checks
 from riskmech.model.instance import unit_count
-from riskmech.model.outcome import Outcome, draw
+from riskmech.model.lottery import collected, draw
+from riskmech.model.outcome import Outcome
 
 
 def dearest_first(prices: Sequence[float]) -> tuple[int, ...]:

@@ -1,9 +1,7 @@
 """What all built-in mechanisms share: reading bids, listing outcomes and drawing one."""
 
-import itertools
 import math
 from abc import ABC, abstractmethod
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeAlias, TypeVar
 
@@ -11,6 +9,7 @@ import numpy as np
 
 from riskmech.model import checks
 from riskmech.model.errors import InputError, TooLargeError
+from riskmech.model.lottery import joint
 from riskmech.model.outcome import Outcome
 
 MOST_OUTCOMES = 200_000
@@ -82,14 +81,4 @@ def combinations(
 ) -> Iterator[tuple[float, tuple[_T, ...]]]:
     """Every joint result of independent lotteries, with its probability."""
     require_listable(math.prod(map(len, lotteries)))
-    for picks in itertools.product(*lotteries):
-        yield math.prod(chance for chance, _ in picks), tuple(prize for _, prize in picks)
-
-
-def collected(lottery: Iterable[tuple[float, _T]]) -> tuple[tuple[float, _T], ...]:
-    """The same lottery with each prize listed once, and impossible ones left out."""
-    total: defaultdict[_T, float] = defaultdict(float)
-    for chance, prize in lottery:
-        if chance > 0:
-            total[prize] += chance
-    return tuple((min(chance, 1.0), prize) for prize, chance in total.items())
+    return joint(lotteries)

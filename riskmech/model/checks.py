@@ -71,6 +71,13 @@ def whole(given: object, name: str, least: int = 1) -> int:
     return int(value)
 
 
+def choice(given: _T, options: tuple[str, ...], name: str) -> _T:
+    """One of a few words."""
+    if given not in options:
+        raise InputError(f"{name} is {given!r}; choose one of {', '.join(map(repr, options))}")
+    return given
+
+
 def listed(given: Iterable[_T], name: str) -> tuple[_T, ...]:
     """Any list-like collection as a tuple."""
     if not isinstance(given, str | bytes | Mapping):

@@ -100,6 +100,11 @@ class Distribution:
         """The expected value."""
         return float(self.support @ self.masses)
 
+    @property
+    def lottery(self) -> list[tuple[float, float]]:
+        """The (probability, value) pairs."""
+        return list(zip(self.probabilities, self.values, strict=True))
+
     def at_least(self, prices: float | Floats) -> Floats:
         """Pr[value ≥ price], the chance of a sale, for one price or an array of them."""
         return self._tails[np.searchsorted(self.support, prices)]

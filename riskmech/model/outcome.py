@@ -1,12 +1,9 @@
 """What a mechanism is, and what it returns."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any, Protocol, TypeVar
+from collections.abc import Iterable
+from typing import Any, Protocol
 
-import numpy as np
 from attrs import field, frozen
-
-_T = TypeVar("_T")
 
 
 def _payments(given: Iterable[float]) -> tuple[float, ...]:
@@ -40,13 +37,3 @@ class Mechanism(Protocol):
     def outcomes(self, bids: Any, /) -> Iterable[tuple[float, Any]]:
         """Every (probability, outcome) pair for these bids."""
         ...
-
-
-def draw(lottery: Sequence[tuple[float, _T]], rng: np.random.Generator) -> _T:
-    """One prize of a list of (probability, prize) pairs."""
-    ticket = rng.random() if len(lottery) > 1 else 0.0
-    for chance, prize in lottery:
-        ticket -= chance
-        if ticket < 0:
-            return prize
-    return max(lottery, key=lambda pair: pair[0])[1]  # the sum fell short of 1 by rounding

@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from riskmech.model.arrays import Floats, Ints
+from riskmech.probability.counts import demand
 from riskmech.probability.ledger import NEGLIGIBLE, Ledger, Precision, advance, opening
 
 
@@ -29,6 +30,18 @@ class Step:
         return cls(sales, price * sales, count_law[sales])
 
 
+def price_steps(prices: Floats, chances: Floats, units: int) -> list[Step]:
+    """One step for each run of equal prices, in the order given."""
+    prices, chances = prices[chances > 0], chances[chances > 0]
+    if not prices.size:
+        return []
+    starts = np.flatnonzero(np.append(True, np.diff(prices) != 0))
+    return [
+        Step.at_price(price, demand(run.tolist(), units))
+        for price, run in zip(prices[starts].tolist(), np.split(chances, starts[1:]), strict=True)
+    ]
+
+
 def run_chain(
     steps: Sequence[Step], units: int | None, precision: Precision, *, mark_sellout: bool = False
 ) -> Ledger:
@@ -42,7 +55,7 @@ def run_chain(
         likely = step.chances > NEGLIGIBLE
         if len(likely) > 32 and not likely.all() and precision.aversion is None:
             step = Step(step.sales[likely], step.payments[likely], step.chances[likely])
-            ledger = Ledger(ledger.rows, ledger.revenues, ledger.masses, exact=False)
+            ledger = evolve(ledger, complete=False)
         moves = partial(_moves, step, units, index if mark_sellout else 0)
         ledger = advance(ledger, len(step.chances), moves, share)
     return ledger

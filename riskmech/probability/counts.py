@@ -5,6 +5,8 @@ c or more in entry c.
 """
 
 import math
+from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 import scipy
@@ -42,6 +44,14 @@ def add_counts(first: Floats, second: Floats, cap: int) -> Floats:
     """The capped law of the sum of two independent counts."""
     total = np.convolve(first, second)
     return total if len(total) <= cap + 1 else np.append(total[:cap], total[cap:].sum())
+
+
+def demand(chances: Iterable[float], units: int) -> Floats:
+    """The capped law of the number of acceptances, with like buyers counted together."""
+    law: Floats = np.ones(1)
+    for chance, buyers in Counter(chances).items():
+        law = add_counts(law, binomial(buyers, chance, units), units)
+    return law
 
 
 def gamma(k: int) -> float:

@@ -34,11 +34,21 @@ class Ledger:
     rows: Ints
     revenues: Floats
     masses: Floats
-    exact: bool = True
+    sharp: bool = True
+    """No entries were pooled or spread."""
+    complete: bool = True
+    """No entries were dropped."""
+
+    @property
+    def exact(self) -> bool:
+        """Whether this is the true law."""
+        return self.sharp and self.complete
 
     def where(self, kept: Any) -> "Ledger":
         """The entries chosen by a mask or by indices."""
-        return Ledger(self.rows[kept], self.revenues[kept], self.masses[kept], self.exact)
+        return evolve(
+            self, rows=self.rows[kept], revenues=self.revenues[kept], masses=self.masses[kept]
+        )
 
 
 @frozen
@@ -74,7 +84,7 @@ def advance(ledger: Ledger, fanout: int, moves: Moves, precision: Precision) -> 
         rows, held.revenues[:, None] + payments, held.masses[:, None] * chances
     )
     possible = masses > 0
-    return Ledger(rows[possible], revenues[possible], masses[possible], held.exact)
+    return Ledger(rows, revenues, masses, held.sharp, held.complete).where(possible)
 
 
 def closing(ledger: Ledger, precision: Precision, room: int = 200_000) -> Ledger:
@@ -89,11 +99,11 @@ def compress(ledger: Ledger, room: int, precision: Precision) -> Ledger:
         return ledger
     if precision.aversion is not None:
         return _collapse(ledger, precision.aversion)
-    if ledger.exact:
+    if ledger.sharp:
         ledger = _merge_equal(ledger)
     if len(ledger.rows) <= room:
         return ledger
-    ledger = evolve(ledger.where(ledger.masses > NEGLIGIBLE), exact=False)
+    ledger = evolve(ledger.where(ledger.masses > NEGLIGIBLE), complete=False)
     return _shrink(ledger, room, precision.upward) if len(ledger.rows) > room else ledger
 
 
@@ -132,11 +142,11 @@ def _shrink(ledger: Ledger, room: int, upward: bool) -> Ledger:
     mass, least, mean, greatest = _summarize(groups, ledger)
     rows = np.repeat(np.arange(len(cells)), cells)[: len(mass)]
     if upward:
-        return Ledger(rows, mean, mass, exact=False).where(mass > 0)
+        return Ledger(rows, mean, mass, False, False).where(mass > 0)
     upper = (mean - least) / np.where(greatest > least, greatest - least, 1.0)
     masses = np.concatenate([mass * (1 - upper), mass * upper])
     ends = np.concatenate([least, greatest])
-    return Ledger(np.tile(rows, 2), ends, masses, exact=False).where(masses > 0)
+    return Ledger(np.tile(rows, 2), ends, masses, False, False).where(masses > 0)
 
 
 def _collapse(ledger: Ledger, aversion: float) -> Ledger:
@@ -149,4 +159,4 @@ def _collapse(ledger: Ledger, aversion: float) -> Ledger:
     logs = np.where(
         near_one > -0.5, np.log1p(np.maximum(near_one, -0.5)), np.log(np.maximum(near_zero, 5e-324))
     )
-    return Ledger(np.arange(len(mass)), least - logs / aversion, mass, ledger.exact).where(mass > 0)
+    return Ledger(np.arange(len(mass)), least - logs / aversion, mass).where(mass > 0)

@@ -46,6 +46,13 @@ def beside(*blocks: Any) -> Matrix:
     return scipy.sparse.csr_array(scipy.sparse.hstack([scipy.sparse.csr_array(b) for b in blocks]))
 
 
+def dual_bound(program: Program, objective: Floats, duals: Floats) -> float:
+    """An upper bound on the objective, valid for any dual values. Ceilings must be finite."""
+    duals = np.where(program.tight, duals, np.maximum(duals, 0.0))
+    unpaid = np.maximum(objective - program.matrix.T @ duals, 0.0)
+    return float(duals @ program.limits + unpaid @ program.ceilings)
+
+
 def to_proto(program: Program, integer: Any = False) -> Any:
     """The program in OR-Tools' own format, to be maximized, with no objective yet."""
     from ortools.linear_solver import linear_solver_pb2

@@ -1,0 +1,51 @@
+"""The footprint of a mechanism: its expected number of sales at each price."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from riskmech.analysis import profiles
+from riskmech.analysis.evaluation import MOST_PROFILES
+from riskmech.analysis.processes import acceptance, require_size
+from riskmech.mechanisms.posted import PostedPrices
+from riskmech.model.arrays import Floats
+from riskmech.model.errors import TooLargeError
+from riskmech.model.instance import Auction, Instance, require_instance
+from riskmech.model.outcome import Mechanism
+from riskmech.probability.counts import add_counts, binomial
+
+
+def footprint(instance: Instance, mechanism: Mechanism) -> tuple[tuple[float, float], ...]:
+    """Exact (price, expected sales) pairs, by ascending price. Losers' payments are left out."""
+    instance, mechanism = require_instance(instance), profiles.require_mechanism(mechanism)
+    if isinstance(instance, Auction) and isinstance(mechanism, PostedPrices):
+        sales = _posted_sales(instance, mechanism)
+    else:
+        sales = _listed_sales(instance, mechanism)
+    masses: defaultdict[float, float] = defaultdict(float)
+    for price, mass in sales:
+        masses[price] += mass
+    return tuple(sorted((price, mass) for price, mass in masses.items() if mass > 0))
+
+
+def _posted_sales(auction: Auction, mechanism: PostedPrices) -> Iterator[tuple[float, float]]:
+    require_size(auction, len(mechanism.prices))
+    chances = acceptance(auction, np.array(mechanism.prices))
+    sold: Floats = np.ones(1)
+    for buyer in mechanism.order:
+        yield mechanism.prices[buyer], float(chances[buyer] * sold[: mechanism.units].sum())
+        sold = add_counts(sold, binomial(1, chances[buyer], 1), mechanism.units)
+
+
+def _listed_sales(instance: Instance, mechanism: Mechanism) -> Iterator[tuple[float, float]]:
+    if profiles.count_profiles(instance) > MOST_PROFILES:
+        raise TooLargeError(
+            f"this footprint needs every value profile, and there are more than {MOST_PROFILES:,}; "
+            "use fewer buyers or values, or a PostedPrices mechanism"
+        )
+    for weight, bids in profiles.every_profile(instance):
+        for chance, result in profiles.results(instance, mechanism, bids):
+            for item, payment in zip(*result, strict=True):
+                if item != profiles.NOTHING:
+                    yield payment, weight * chance
