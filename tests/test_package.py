@@ -17,6 +17,7 @@ FLOORS = [
     {"analysis"},
     {"design"},
     {"__init__"},
+    {"paper", "verify"},
     {"cli"},
     {"__main__"},
 ]

@@ -1,0 +1,1 @@
+"""The statements of *Mechanism Design and Risk Aversion*, as checked claims."""

@@ -1,0 +1,3 @@
+def pytest_addoption(parser):
+    parser.addoption("--deep", action="store_true", help="test claims on ten times as many cases")
+    parser.addoption("--claim-seed", type=int, default=0, help="the seed of the random cases")

@@ -1,0 +1,50 @@
+"""Tie each claim to the paper's statements, its checkers and its controls."""
+
+import importlib
+import math
+import pkgutil
+from pathlib import Path
+
+from attrs import frozen
+
+from riskmech import verify
+
+CHECKERS = {"proved": verify.prove, "decided": verify.decide, "tested": verify.sample}
+GAP = 1 - 1 / math.e
+
+
+@frozen(eq=False)
+class Entry:
+    claim: verify.Claim
+    statements: tuple[str, ...]
+    evidence: tuple[str, ...]
+    control: verify.Claim
+    erratum: int | None
+    cases: int
+
+
+def supports(*statements, by, control, erratum=None, cases=100):
+    """Register a claim that each checker in `by` must pass, and must refute once changed.
+
+    `control` is that change. With `erratum`, the control is the statement as the paper prints it.
+    """
+
+    def register(claim):
+        return Entry(claim, statements, tuple(by.split()), claim.where(**control), erratum, cases)
+
+    return register
+
+
+def entries():
+    """Every registered claim in this folder."""
+    found = []
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        if not module.name.startswith(("test_", "conftest")):
+            names = vars(importlib.import_module(f"properties.{module.name}"))
+            found += [value for value in names.values() if isinstance(value, Entry)]
+    return found
+
+
+def convex(x):
+    """The utility that a control uses to drop concavity."""
+    return x * x

@@ -1,0 +1,54 @@
+"""Run the standard properties on a mechanism, from any test suite."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+from hypothesis.strategies import SearchStrategy
+
+from riskmech.analysis.auditing import audit
+from riskmech.design.result import Design
+from riskmech.model import checks
+from riskmech.model.instance import Instance
+from riskmech.verify.claims import Claim, Verdict
+from riskmech.verify.sampling import sample
+from riskmech.verify.strategies import auctions
+from riskmech.verify.terms import Condition, implies
+
+_AUCTIONS = auctions()
+
+
+def assert_mechanism(
+    build: Callable[[Any], Any],
+    instances: SearchStrategy[Instance] = _AUCTIONS,
+    *,
+    truthfulness: Literal["dsic", "tie", "bic"] = "dsic",
+    participation: Literal["ex_post", "interim"] = "ex_post",
+    cases: int = 100,
+    seed: int = 0,
+) -> Verdict:
+    """Test feasibility, participation and truthfulness on random instances.
+
+    `build` takes an instance and returns a mechanism or a `Design`. A failure raises
+    `AssertionError` with the smallest failing instance found and a witness for each property.
+    """
+    __tracebackhide__ = True
+    checks.choice(truthfulness, ("dsic", "tie", "bic"), "truthfulness")
+    checks.choice(participation, ("ex_post", "interim"), "participation")
+    names = ("feasible", f"{participation}_ir", truthfulness)
+
+    def findings(instance: Instance) -> dict[str, Any]:
+        built = build(instance)
+        report = audit(instance, built.mechanism if isinstance(built, Design) else built)
+        return {name: getattr(report, name) for name in names}
+
+    def statement(instance: Instance) -> Condition:
+        answers = [check.holds for check in findings(instance).values()]
+        return implies(False in answers or None not in answers, False not in answers)
+
+    subject = Claim(", ".join(names), statement, (("instance", instances),))
+    verdict = sample(subject, cases=cases, seed=seed)
+    if not verdict:
+        found = findings(verdict.counterexample[0][1]) if verdict.counterexample else {}
+        broken = [f"{name} fails: {c.witness}" for name, c in found.items() if c.holds is False]
+        raise AssertionError("\n".join([*broken, str(verdict)]))
+    return verdict

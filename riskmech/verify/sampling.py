@@ -1,0 +1,108 @@
+"""Test a claim on random cases with hypothesis, steering toward the cases that nearly fail."""
+
+import math
+import time
+from collections import Counter
+from typing import Any
+
+import hypothesis
+from hypothesis import strategies as st
+
+from riskmech.model import checks
+from riskmech.verify.claims import (
+    AnyUtility,
+    Claim,
+    OneOf,
+    Real,
+    Reals,
+    Status,
+    Verdict,
+    require_claim,
+)
+from riskmech.verify.numeric import Judgement, judge
+from riskmech.verify.strategies import utilities
+
+
+class _RefutedError(Exception):
+    """Carries a failing case out of hypothesis."""
+
+
+class _OutOfTimeError(BaseException):
+    """Stops hypothesis, which would take an ordinary exception for a failing case."""
+
+
+def _strategy(domain: Any) -> st.SearchStrategy[Any]:
+    match domain:
+        case Real(low, high, strict) if math.isfinite(high - low):
+            steps = st.integers(int(strict), 1000 - int(strict))
+            return steps.map(lambda step: low + (high - low) * step / 1000)
+        case Real(low, high, strict):
+            sizes = st.integers(int(strict), 12) | st.integers(1, 6400).map(lambda n: n / 64)
+            if math.isfinite(low) or math.isfinite(high):
+                return sizes.map(lambda size: low + size if math.isfinite(low) else high - size)
+            return sizes | sizes.map(lambda size: -size)
+        case Reals(count, each):
+            return st.tuples(*[_strategy(each)] * count)
+        case OneOf(values):
+            return st.sampled_from(values)
+        case AnyUtility():
+            return utilities()
+        case st.SearchStrategy():
+            return domain
+    return st.just(domain)
+
+
+def sample(claim: Claim, *, cases: int = 200, seed: int = 0, seconds: float = 300.0) -> Verdict:
+    """Try about `cases` random cases: tested, or refuted with a shrunk counterexample.
+
+    The verdict is unknown if time runs out, if no case meets the premises, or if a kind of case in
+    `must_reach` never turns up. The same seed gives the same cases.
+    """
+    subject, cases = require_claim(claim), checks.whole(cases, "cases")
+    deadline = time.monotonic() + checks.positive(seconds, "seconds")
+    passed: list[Judgement] = []
+    failed: list[dict[str, Any]] = []
+
+    @hypothesis.seed(seed)
+    @hypothesis.settings(
+        max_examples=cases,
+        database=None,
+        deadline=None,
+        phases=[hypothesis.Phase.generate, hypothesis.Phase.target, hypothesis.Phase.shrink],
+        report_multiple_bugs=False,
+        suppress_health_check=list(hypothesis.HealthCheck),
+        verbosity=hypothesis.Verbosity.quiet,
+    )
+    @hypothesis.given(st.tuples(*(_strategy(domain) for _, domain in subject.domains)))
+    def run(values: tuple[Any, ...]) -> None:
+        if time.monotonic() > deadline:
+            raise _OutOfTimeError
+        arguments = dict(zip(dict(subject.domains), values, strict=True))
+        found = judge(subject.statement(**arguments))
+        if not found.holds:
+            failed.append(arguments)
+            raise _RefutedError
+        hypothesis.assume(found.counts)
+        passed.append(found)
+        if math.isfinite(found.slack):
+            hypothesis.target(-found.slack)
+
+    try:
+        run()
+    except (_RefutedError, _OutOfTimeError):
+        if failed:
+            return Verdict(subject.name, Status.REFUTED, "by a random case", (*failed[-1].items(),))
+        return Verdict(subject.name, Status.UNKNOWN, f"out of time after {len(passed)} cases")
+    except hypothesis.errors.Unsatisfiable:
+        return Verdict(subject.name, Status.UNKNOWN, "no case met the premises")
+    reached = Counter(kind for found in passed for kind in found.reached)
+    closest = min(found.slack for found in passed)
+    missed = sorted(subject.must_reach - set(reached))
+    return Verdict(
+        subject.name,
+        Status.UNKNOWN if missed else Status.TESTED,
+        f"no case was of the kinds {missed}" if missed else f"{len(passed)} random cases",
+        cases=len(passed),
+        reached=tuple(sorted(reached.items())),
+        closest=closest if math.isfinite(closest) else None,
+    )
