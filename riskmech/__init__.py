@@ -7,11 +7,25 @@ The names listed here are its public interface; the subpackages behind them are 
 from riskmech.analysis.auditing import Audit, Check, Witness, audit
 from riskmech.analysis.certificates import Certificate, check_certificate
 from riskmech.analysis.evaluation import Evaluation, evaluate
+from riskmech.design.bic import optimal_bic
+from riskmech.design.border import BorderViolation, check_border
 from riskmech.design.enumeration import design_by_configurations
+from riskmech.design.first_price import first_price_equilibrium
 from riskmech.design.optimal import myerson, optimal_dsic
 from riskmech.design.posted_prices import design_posted_prices, design_random_prices
 from riskmech.design.result import Design
+from riskmech.design.risk_sharing import eso_futo, insure
+from riskmech.design.sequences import (
+    design_discarding_sequence,
+    design_iid_sequence,
+    design_ordered_sequence,
+    design_rounds,
+    design_sequential,
+)
+from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.posted import PostedPrices, PriceLottery, RandomPrices
+from riskmech.mechanisms.sequential import Rounds, Sequential
+from riskmech.mechanisms.standard import SecondPrice
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import (
     CertificateError,
@@ -23,7 +37,16 @@ from riskmech.model.errors import (
 from riskmech.model.instance import Auction, Buyer
 from riskmech.model.outcome import Mechanism, Outcome
 from riskmech.model.revenue import Evidence, RevenueLaw
-from riskmech.model.utility import CARA, CRRA, Capped, Linear, PiecewiseLinear, Power, Utility
+from riskmech.model.utility import (
+    CARA,
+    CRRA,
+    Capped,
+    Linear,
+    NoLoss,
+    PiecewiseLinear,
+    Power,
+    Utility,
+)
 from riskmech.probability.counts import gamma
 
 __version__ = "0.1.0"
@@ -33,6 +56,7 @@ __all__ = [
     "CRRA",
     "Auction",
     "Audit",
+    "BorderViolation",
     "Buyer",
     "Capped",
     "Certificate",
@@ -45,6 +69,8 @@ __all__ = [
     "InputError",
     "Linear",
     "Mechanism",
+    "Menu",
+    "NoLoss",
     "Outcome",
     "PiecewiseLinear",
     "PostedPrices",
@@ -53,17 +79,30 @@ __all__ = [
     "RandomPrices",
     "RevenueLaw",
     "RiskmechError",
+    "Rounds",
+    "SecondPrice",
+    "Sequential",
     "SolverError",
     "TooLargeError",
     "Utility",
     "Witness",
     "audit",
+    "check_border",
     "check_certificate",
     "design_by_configurations",
+    "design_discarding_sequence",
+    "design_iid_sequence",
+    "design_ordered_sequence",
     "design_posted_prices",
     "design_random_prices",
+    "design_rounds",
+    "design_sequential",
+    "eso_futo",
     "evaluate",
+    "first_price_equilibrium",
     "gamma",
+    "insure",
     "myerson",
+    "optimal_bic",
     "optimal_dsic",
 ]

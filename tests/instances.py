@@ -42,6 +42,18 @@ def random_auction(seed, buyers=(2, 4), values=(2, 3)):
     return rm.Auction(map(rm.Buyer, laws), units, random_seller(rng, 12.0 * units))
 
 
+def averse_auction(seed, seller=None):
+    """Two or three buyers with values up to 10 and utilities of their own."""
+    rng = np.random.default_rng(seed)
+    tastes = [rm.CARA(rng.uniform(0.1, 0.8)), rm.CARA(0.3), rm.CRRA(2, 15), rm.Linear()]
+    buyers = [
+        rm.Buyer(random_law(rng, rng.integers(2, 4), top=10), tastes[rng.integers(4)])
+        for _ in range(rng.integers(2, 4))
+    ]
+    units = int(rng.integers(1, 3))
+    return rm.Auction(buyers, units, seller or random_seller(rng, 5.0 * units))
+
+
 def rescaled(auction, factor, seller):
     buyers = [
         rm.Buyer(rm.Distribution(b.values.support * factor, b.values.probabilities))

@@ -5,6 +5,8 @@ import math
 from collections import defaultdict
 from fractions import Fraction
 
+from scipy import optimize, sparse
+
 
 def profiles(laws):
     """Every (exact probability, values) of independent laws."""
@@ -66,3 +68,51 @@ def best_dsic_value(auction):
         else:
             best = max(best, total)
     return best
+
+
+def best_bic_value(auction, payments, participation):
+    """One LP, solved by HiGHS, with a lottery over all outcomes for every value profile."""
+    laws, count = laws_of(auction), len(auction.buyers)
+    deals = list(itertools.product([0, 1], payments))
+    cases = list(profiles(laws))
+    rows = {
+        key: row
+        for row, key in enumerate(
+            (i, v, r) for i, law in enumerate(laws) for v in law.values for r in [*law.values, None]
+        )
+    }
+    entries, objective = defaultdict(float), []
+    for case, (weight, values) in enumerate(cases):
+        own = [
+            [(w, p) for w, p in deals if participation == "interim" or p <= w * v] for v in values
+        ]
+        for outcome in itertools.product(*own):
+            if sum(wins for wins, _ in outcome) > auction.units:
+                continue
+            column = len(objective)
+            objective.append(float(weight) * auction.seller(sum(p for _, p in outcome)))
+            entries[len(rows) + case, column] = 1
+            for i in range(count):
+                (wins, paid), law, utility = outcome[i], laws[i], auction.buyers[i].utility
+                others = float(weight) / law.probabilities[law.values.index(values[i])]
+                for v in law.values:
+                    entries[rows[i, v, values[i]], column] += others * utility(wins * v - paid)
+                for r in [*law.values, None]:
+                    entries[rows[i, values[i], r], column] -= others * utility(
+                        wins * values[i] - paid
+                    )
+    matrix = sparse.coo_array((list(entries.values()), tuple(zip(*entries, strict=True))))
+    limits = [0] * len(rows) + [1] * len(cases)
+    return -optimize.linprog([-c for c in objective], A_ub=matrix, b_ub=limits).fun
+
+
+def winning_chances(auction, mechanism):
+    """For each buyer and value, the chance of winning."""
+    laws = laws_of(auction)
+    chances = [[0.0] * len(law.values) for law in laws]
+    for weight, bids in profiles(laws):
+        for chance, outcome in mechanism.outcomes(bids):
+            for i in outcome.winners:
+                at = laws[i].values.index(bids[i])
+                chances[i][at] += float(weight) * chance / laws[i].probabilities[at]
+    return chances

@@ -6,11 +6,14 @@ from typing import TypeAlias
 import numpy as np
 from attrs import field, frozen
 
+from riskmech.analysis.bic_bounds import BicCertificate, JensenCertificate, ProfileCertificate
 from riskmech.analysis.dsic_bounds import DsicCertificate, SearchCertificate
 from riskmech.model.errors import CertificateError, InputError
 from riskmech.model.instance import Instance, require_instance
 
-Certificate: TypeAlias = DsicCertificate | SearchCertificate
+Certificate: TypeAlias = (
+    DsicCertificate | SearchCertificate | BicCertificate | ProfileCertificate | JensenCertificate
+)
 
 ROUNDING_ALLOWANCE = 1e-10
 """Every bound is raised by this share, which is far above the rounding error of computing it."""

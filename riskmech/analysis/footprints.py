@@ -7,11 +7,11 @@ import numpy as np
 
 from riskmech.analysis import profiles
 from riskmech.analysis.evaluation import MOST_PROFILES
-from riskmech.analysis.processes import acceptance, require_size
+from riskmech.analysis.processes import acceptance
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.model.arrays import Floats
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, Instance, require_instance
+from riskmech.model.instance import Auction, Instance, require_instance, require_size
 from riskmech.model.outcome import Mechanism
 from riskmech.probability.counts import add_counts, binomial
 

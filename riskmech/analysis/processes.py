@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from riskmech.analysis import menu_processes
 from riskmech.mechanisms.posted import PostedPrices, RandomPrices
 from riskmech.mechanisms.ranked import RankedAuction
+from riskmech.mechanisms.sequential import Rounds, Sequential
+from riskmech.mechanisms.standard import FirstPriceEquilibrium, SecondPrice
+from riskmech.mechanisms.tabulated import RiskTransfer
 from riskmech.model.arrays import Floats
-from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, Instance
+from riskmech.model.instance import Auction, Instance, require_size
 from riskmech.probability.bracket import Process
 from riskmech.probability.chain import price_steps, run_chain
 from riskmech.probability.pivots import Entrant, threshold_revenue, top_sum
@@ -22,15 +25,6 @@ def revenue_process(instance: Instance, mechanism: object) -> Process | None:
         return None
     builder = _BUILDERS.get(type(mechanism))
     return builder(instance, mechanism) if builder else None
-
-
-def require_size(auction: Auction, count: int) -> None:
-    """Insist that a mechanism was made for as many buyers as the auction has."""
-    if count != len(auction.buyers):
-        raise InputError(
-            f"the mechanism is for {count} buyers, but the auction has {len(auction.buyers)}; "
-            "use the auction that it was designed for"
-        )
 
 
 def acceptance(auction: Auction, prices: Floats) -> Floats:
@@ -68,15 +62,19 @@ def _ranked(auction: Auction, mechanism: RankedAuction) -> Process:
     entrants = []
     for buyer, ladder in zip(auction.buyers, mechanism.ladders, strict=True):
         thresholds = np.array(ladder.thresholds)
-        rungs = np.searchsorted(thresholds, buyer.values.support, "right")
-        masses = np.bincount(rungs, buyer.values.masses, len(thresholds) + 1)[1:]
+        masses = buyer.values.rounded_masses(ladder.thresholds)
         entrants.append(Entrant(np.array(ladder.scores), thresholds, masses))
     run = partial(threshold_revenue, entrants, mechanism.units)
     return Process(run, _highest(auction, mechanism.units))
 
 
-_BUILDERS: dict[type, Callable[[Any, Any], Process]] = {
+_BUILDERS: dict[type, Callable[[Any, Any], Process | None]] = {
     PostedPrices: _posted,
     RandomPrices: _random_prices,
     RankedAuction: _ranked,
+    Sequential: menu_processes.sequential,
+    Rounds: menu_processes.rounds,
+    SecondPrice: menu_processes.second_price,
+    FirstPriceEquilibrium: menu_processes.first_price,
+    RiskTransfer: menu_processes.risk_transfer,
 }

@@ -27,19 +27,31 @@ class Board:
     units: int
 
     @classmethod
+    def linear(cls, scale: float, units: int) -> "Board":
+        """For a linear seller two points are exact, as the line through them goes on both ways."""
+        points = np.array([0.0, scale or 1.0])
+        return cls(points, points, units)
+
+    @classmethod
     def for_sales(
-        cls, objective: Utility, payments: Floats, units: int, typical: float, size: int
+        cls,
+        objective: Utility,
+        payments: Floats,
+        units: int,
+        typical: float,
+        size: int,
+        payers: int,
     ) -> "Board":
         """Every reachable revenue if there are few; else a grid that is densest up to `typical`."""
         payments = payments[payments > 0]
         points: Floats = np.zeros(1)
-        for _ in range(units):
+        for _ in range(payers):
             if max(len(points), len(payments)) > size:
                 break
             points = np.union1d(points, np.add.outer(points, payments))
             points = points[np.append(True, np.diff(points) > 1e-12 * points[1:])]
         if max(len(points), len(payments)) > size:
-            top = units * payments[-1]
+            top = payers * payments[-1]
             typical = min(max(typical, payments[0]), top)
             ends = np.geomspace(min(payments[0], typical / size), top, size // 6)
             points = np.union1d(np.linspace(0, typical, size - size // 6), ends)
@@ -52,7 +64,9 @@ class Board:
         position = np.interp(
             payments[:, None] + self.points, self.points, np.arange(len(self.points))
         )
-        below = np.minimum(position.astype(np.int64), len(self.points) - 2)
+        if len(self.points) == 2:
+            position = (payments[:, None] + self.points) / self.points[1]
+        below = np.clip(position.astype(np.int64), 0, len(self.points) - 2)
         return below, position - below
 
     def transition(self, payments: Floats, chances: Floats) -> Floats:
@@ -87,7 +101,7 @@ class Outlook:
     @property
     def noise(self) -> float:
         """Differences in gain below this are rounding error."""
-        return 1e-13 * float(np.vdot(self.before, self.after[:-1]))
+        return 1e-13 * abs(float(np.vdot(self.before, self.after[:-1])))
 
 
 def improve_backward(

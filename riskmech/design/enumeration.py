@@ -5,48 +5,91 @@ infeasible value of each requirement, and only the maximal feasible configuratio
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
+from riskmech.analysis.certificates import Bound
 from riskmech.analysis.evaluation import estimate
 from riskmech.design.configurations import PriceClasses, contributions, least_price_worth
 from riskmech.design.covering import Cover
+from riskmech.design.menu_program import ex_post_program
 from riskmech.design.polytope import Polytope, price_polytope, random_prices
+from riskmech.design.relaxation import fit_tangent
 from riskmech.design.resolution import Resolution, count_configurations
 from riskmech.design.responses import derandomize
 from riskmech.design.result import Design, M, assemble
 from riskmech.design.tangents import tangent_bound
 from riskmech.mechanisms.posted import PostedPrices
+from riskmech.mechanisms.sequential import Rounds, Sequential
+from riskmech.model import checks
 from riskmech.model.arrays import Floats
-from riskmech.model.errors import TooLargeError
+from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.instance import Auction
 from riskmech.model.preferences import apply
 
 MOST_CONFIGURATIONS = 200_000
 MOST_WORK = 50_000_000
-"""The limit on configurations × (variables of the LP + buyers²)."""
+"""The limit on configurations × variables of the LP, and on configurations × buyers²."""
 
 COARSE = Resolution()
 
 
 def design_by_configurations(
-    instance: Auction, resolution: Resolution = COARSE
-) -> Design[PostedPrices]:
+    instance: Auction,
+    resolution: Resolution = COARSE,
+    *,
+    truthfulness: Literal["dsic", "tie"] = "dsic",
+    payments: Iterable[float] | None = None,
+) -> Design[PostedPrices | Sequential | Rounds]:
     """Run the paper's enumeration at a stated resolution.
+
+    With `"dsic"` it covers configurations by prices (section 3.2). With `"tie"` it covers them by
+    menus on the grid `payments` (Appendix C), run in rounds, or in sequence for identical buyers.
 
     No resolution that can be run is fine enough for the paper's guarantee, so `guarantee` is 0
     and the certificate alone speaks for the result.
     """
+    checks.choice(truthfulness, ("dsic", "tie"), "truthfulness")
     count = count_configurations(instance, resolution)
-    _require_hope(count, MOST_CONFIGURATIONS)
-    polytope = price_polytope(instance)
-    _require_hope(count, MOST_WORK // (len(polytope.program.ceilings) + len(instance.buyers) ** 2))
-    bound = tangent_bound(instance)
-    lotteries = _best(polytope, resolution, bound.value, lambda x: random_prices(instance, x))
-    mechanism = PostedPrices(derandomize(instance, lotteries), instance.units)
+    _require_hope(count, min(MOST_CONFIGURATIONS, MOST_WORK // len(instance.buyers) ** 2))
+    mechanism: PostedPrices | Sequential | Rounds
+    if truthfulness == "tie":
+        mechanism, bound = _menus(instance, payments, resolution, count)
+    elif payments is not None:
+        raise InputError("prices need no grid; drop payments, or pass truthfulness='tie'")
+    else:
+        mechanism, bound = _prices(instance, resolution, count)
     method = f"best of {count:,} configurations"
     return assemble(instance, mechanism, method, estimate(instance, mechanism), bound, 0.0)
+
+
+def _prices(auction: Auction, resolution: Resolution, count: int) -> tuple[PostedPrices, Bound]:
+    polytope = _affordable(price_polytope(auction), count)
+    bound = tangent_bound(auction)
+    lotteries = _best(polytope, resolution, bound.value, partial(random_prices, auction))
+    return PostedPrices(derandomize(auction, lotteries), auction.units), bound
+
+
+def _menus(
+    auction: Auction, payments: Iterable[float] | None, resolution: Resolution, count: int
+) -> tuple[Sequential | Rounds, Bound]:
+    problem = ex_post_program(auction, payments)
+    polytope = _affordable(problem.polytope(), count)
+    bound = fit_tangent(polytope, problem.terms.revenue_range(auction)[1])[1]
+
+    def realize(point: Floats) -> Sequential | Rounds:
+        kind = Sequential if len(problem.blocks) == 1 else Rounds
+        return kind(problem.menus(point), auction.units)
+
+    return _best(polytope, resolution, bound.value, realize), bound
+
+
+def _affordable(polytope: Polytope, count: int) -> Polytope:
+    _require_hope(count, MOST_WORK // len(polytope.program.ceilings))
+    return polytope
 
 
 def _require_hope(count: int, limit: int) -> None:

@@ -13,7 +13,7 @@ from riskmech.design.board import Board, Outlook, improve_backward
 from riskmech.design.responses import respond_in_turn
 from riskmech.model.arrays import Floats, coarse, first_best
 from riskmech.model.instance import Auction, Instance
-from riskmech.model.preferences import apply
+from riskmech.model.preferences import apply, is_linear
 from riskmech.model.utility import Utility
 from riskmech.probability.bracket import mean_utility
 from riskmech.probability.chain import Step, price_steps, run_chain
@@ -52,7 +52,7 @@ def polish(auction: Auction, starts: Sequence[Floats]) -> Floats:
     """The best prices reached by local moves from the first few starts."""
     objective, count = search_objective(auction), len(auction.buyers)
     board = price_board(auction, objective, starts[0], size=192 if auction.supply < 64 else 256)
-    if count * max(auction.supply, 100) * len(board.points) ** 2 > MOST_SWEPT:
+    if count * max(auction.supply, 100) * max(len(board.points), 128) ** 2 > MOST_SWEPT:
         return starts[0]
     chosen = [*starts[: max(1, min(6, 120 // count))], *_scattered(auction, 60 // count)]
     swept = [_sweep(auction, board, start) for start in chosen]
@@ -65,11 +65,15 @@ def polish(auction: Auction, starts: Sequence[Floats]) -> Floats:
 
 def price_board(auction: Auction, objective: Utility, prices: Floats, size: int) -> Board:
     """A board that is finest over the revenues that these prices are likely to bring."""
+    if is_linear(auction.seller, 0.0, auction.top_revenue):
+        return Board.linear(auction.top_revenue, auction.supply)
     order = np.argsort(-prices, kind="stable")
     sales = np.cumsum(acceptance(auction, prices)[order])
     likely = np.minimum(2 * sales + 2 * np.sqrt(sales), auction.supply)
     typical = float(np.diff(likely, prepend=0.0) @ np.nan_to_num(prices[order], posinf=0.0))
-    return Board.for_sales(objective, auction.prices, auction.supply, 1.1 * typical, size)
+    return Board.for_sales(
+        objective, auction.prices, auction.supply, 1.1 * typical, size, auction.supply
+    )
 
 
 def _exhaustive(auction: Auction, objective: Utility) -> Floats:

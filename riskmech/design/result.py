@@ -1,12 +1,15 @@
 """The one result that every designer returns."""
 
 import math
+from collections.abc import Sequence
 from typing import Generic, TypeVar
 
-from attrs import frozen
+import numpy as np
+from attrs import evolve, frozen
 
 from riskmech.analysis.certificates import Bound, Certificate
 from riskmech.model import checks
+from riskmech.model.arrays import first_best
 from riskmech.model.instance import Instance
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
@@ -57,6 +60,18 @@ def assemble(
         instance, mechanism, method, interval, value.evidence, bound.value, bound.certificate,
         guarantee,
     )  # fmt: skip
+
+
+def best_of(designs: Sequence[Design[M]], guarantee: float = 0.0) -> Design[M]:
+    """The first design of the greatest value, with the best guarantee and bound among them all."""
+    values = np.array([design.expected_utility for design in designs])
+    tightest = min(designs, key=lambda design: design.upper_bound)
+    return evolve(
+        designs[first_best(values, 1e-12 * abs(values.max()))],
+        upper_bound=tightest.upper_bound,
+        certificate=tightest.certificate,
+        guarantee=max(guarantee, *(design.guarantee for design in designs)),
+    )
 
 
 def greedy_guarantee(eps: float) -> float:

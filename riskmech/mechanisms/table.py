@@ -1,22 +1,17 @@
 """The most general deterministic truthful auction: each buyer's price depends on the other bids."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Iterable
 from typing import final
 
 from attrs import field, frozen
 
+from riskmech.mechanisms.menus import level_of
 from riskmech.mechanisms.rules import Bids, Deterministic, read_bids, read_prices, sale
+from riskmech.mechanisms.tabulated import read_supports
 from riskmech.model import checks
 from riskmech.model.errors import InputError
 from riskmech.model.outcome import Outcome
-
-
-def read_supports(given: Iterable[Iterable[float]]) -> tuple[tuple[float, ...], ...]:
-    """An ascending list of values for each buyer."""
-    rows = checks.listed(given, "supports")
-    return tuple(checks.ascending(checks.amounts(row, "values"), "values") for row in rows)
 
 
 def _prices(given: Iterable[Iterable[float]]) -> tuple[tuple[float, ...], ...]:
@@ -38,14 +33,14 @@ class PriceTable(Deterministic):
         checks.same_length(supports=self.supports, prices=self.prices)
         profiles = math.prod(map(len, self.supports))
         for buyer, (support, row) in enumerate(zip(self.supports, self.prices, strict=True)):
-            if not support or len(row) * len(support) != profiles:
+            if len(row) * len(support) != profiles:
                 raise InputError(
                     f"buyer {buyer} has {len(row)} prices; give one for each choice of other bids"
                 )
 
     def _decide(self, bids: Bids) -> Outcome:
         bids = read_bids(bids, len(self.supports))
-        levels = [max(bisect_right(s, b) - 1, 0) for s, b in zip(self.supports, bids, strict=True)]
+        levels = [max(level_of(s, b), 0) for s, b in zip(self.supports, bids, strict=True)]
         paid = {}
         for buyer, bid in enumerate(bids):
             case = 0

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from riskmech.model.arrays import Floats, tail_sums
+from riskmech.model.arrays import Floats, Ints, tail_sums
 from riskmech.model.errors import InputError, TooLargeError
 
 TAIL = 1e-9
@@ -49,7 +49,7 @@ def round_down(law: Any, points: int) -> tuple[Floats, Floats]:
     if values[0] > floor:
         values, tails = np.append(floor, values), np.append(1.0, tails)
     tails[0] = 1.0
-    chosen = _thin(values, tails, points)
+    chosen = thin(values, tails, points)
     return values[chosen], np.maximum(-np.diff(tails[chosen], append=0.0), 0.0)
 
 
@@ -77,7 +77,7 @@ def _pilot(law: Any, points: int, lowest: float, highest: float) -> tuple[Floats
     return values, np.minimum.accumulate(survival(values - 1 if discrete else values))
 
 
-def _thin(values: Floats, tails: Floats, points: int) -> Any:
+def thin(values: Floats, tails: Floats, points: int) -> Ints:
     """The indices of at most `points` pilot values, the lowest among them."""
     if len(values) <= points:
         return np.arange(len(values))

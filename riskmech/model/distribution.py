@@ -1,6 +1,6 @@
 """A finite law of non-negative values."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ from attrs import field, frozen
 
 from riskmech.model import checks
 from riskmech.model.arrays import Floats, read_only, tail_sums
-from riskmech.model.discretize import round_down
+from riskmech.model.discretize import round_down, thin
 from riskmech.model.errors import InputError
 
 
@@ -108,6 +108,17 @@ class Distribution:
     def at_least(self, prices: float | Floats) -> Floats:
         """Pr[value ≥ price], the chance of a sale, for one price or an array of them."""
         return self._tails[np.searchsorted(self.support, prices)]
+
+    def rounded_masses(self, grid: Sequence[float]) -> Floats:
+        """The probability of rounding down to each point of an ascending grid."""
+        landing = np.searchsorted(grid, self.support, "right")
+        return np.bincount(landing, self.masses, len(grid) + 1)[1:]
+
+    def coarsened(self, points: int) -> "Distribution":
+        """This law with every value rounded down to at most `points` of its own values."""
+        count = checks.whole(points, "points", least=2)
+        grid = self.support[thin(self.support, self._tails[:-1], count)]
+        return Distribution(grid, self.rounded_masses(grid.tolist()))
 
     def __repr__(self) -> str:
         if len(self.values) > 12:

@@ -155,3 +155,12 @@ def require_auction(given: object) -> Auction:
             "build one with Auction(buyers, units)"
         )
     return given
+
+
+def require_size(auction: Auction, count: int) -> None:
+    """Insist that a mechanism was made for as many buyers as the auction has."""
+    if count != len(auction.buyers):
+        raise InputError(
+            f"the mechanism is for {count} buyers, but the auction has {len(auction.buyers)}; "
+            "use the auction that it was designed for"
+        )

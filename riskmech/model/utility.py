@@ -170,6 +170,23 @@ class PiecewiseLinear(BuiltInUtility):
         return np.asarray(np.interp(x, xs, ys) + slopes[0] * before + slopes[-1] * after)
 
 
+@final
+@frozen
+class NoLoss(BuiltInUtility):
+    """Another built-in utility from zero up, and −∞ below: the buyers of the paper's section 4."""
+
+    gains: BuiltInUtility = field(default=Linear())
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.gains, BuiltInUtility):
+            raise InputError(
+                f"NoLoss got {self.gains!r}; pass a built-in utility such as CARA(0.1)"
+            )
+
+    def _formula(self, x: Floats) -> Floats:
+        return np.where(x >= 0, self.gains(x), -np.inf)
+
+
 def require_shape(xs: Floats, ys: Floats, name: str) -> None:
     """Refuse a decreasing or non-concave table of a utility, with the points that show it."""
 

@@ -12,7 +12,9 @@ import numpy as np
 import scipy
 
 from riskmech.model import checks
-from riskmech.model.arrays import Floats
+from riskmech.model.arrays import Floats, tail_sums
+from riskmech.model.errors import TooLargeError
+from riskmech.model.instance import Auction
 
 
 def binomial(trials: int, chances: float | Floats, cap: int) -> Floats:
@@ -52,6 +54,32 @@ def demand(chances: Iterable[float], units: int) -> Floats:
     for chance, buyers in Counter(chances).items():
         law = add_counts(law, binomial(buyers, chance, units), units)
     return law
+
+
+def add_rows(laws: Floats, extra: Floats) -> Floats:
+    """Convolve row by row, keeping the width of `laws`."""
+    width = laws.shape[1]
+    total = laws * extra[:, :1]
+    for count in range(1, min(extra.shape[1], width)):
+        total[:, count:] += laws[:, : width - count] * extra[:, count : count + 1]
+    return total
+
+
+def demand_above(auction: Auction, prices: Floats, cap: int) -> Floats:
+    """Prices × counts: the capped law of the number of buyers who would accept each price."""
+    widths = sum(min(len(crowd.members), cap) for crowd in auction.crowds[1:]) + 1
+    if len(prices) * cap * widths > 2_000_000_000 or len(prices) * cap > 20_000_000:
+        raise TooLargeError("too many prices, buyers and units to count demand at each; sample it")
+    below, full = np.tile(np.eye(1, cap), (len(prices), 1)), np.zeros(len(prices))
+    for index, crowd in enumerate(auction.crowds):
+        own = binomial(len(crowd.members), crowd.law.at_least(prices), cap)
+        enough = tail_sums(own)[:, :0:-1]  # the chance of filling the places that are left
+        full += (below[:, cap - enough.shape[1] :] * enough).sum(axis=1)
+        if index:
+            below = add_rows(below, own)
+        else:
+            below[:, : own.shape[1]] = own[:, :cap]
+    return np.column_stack([below, full])
 
 
 def gamma(k: int) -> float:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from riskmech.model.arrays import Floats, Ints, tail_sums
-from riskmech.probability.counts import binomial
+from riskmech.probability.counts import add_rows, binomial
 
 
 def expected_winners(owners: Ints, masses: Floats, copies: Ints, units: int) -> Floats:
@@ -57,7 +57,7 @@ def _stretch(owners: Ints, masses: Floats, copies: Ints, law: Floats, above: Flo
         chance = above[owner] + np.append(0.0, np.cumsum(masses * own)[:-1])
         before[own] = chance[own]
         if not own.all():
-            others = _add_rows(others, binomial(copies[owner], chance * ~own, units))
+            others = add_rows(others, binomial(copies[owner], chance * ~own, units))
     winners: Floats = masses * others.sum(axis=1)
     left_at_least = np.cumsum(others, axis=1)[:, ::-1]  # column j: more than j units are left
     for owner in np.unique(owners[copies[owners] > 1]):
@@ -69,15 +69,6 @@ def _stretch(owners: Ints, masses: Floats, copies: Ints, law: Floats, above: Flo
         gained = (later - earlier) * left_at_least[own, : later.shape[1]]
         winners[own] = np.maximum(gained.sum(axis=1), 0.0)
     return winners
-
-
-def _add_rows(laws: Floats, extra: Floats) -> Floats:
-    """Convolve row by row, keeping the width of `laws`."""
-    width = laws.shape[1]
-    total = laws * extra[:, :1]
-    for count in range(1, min(extra.shape[1], width)):
-        total[:, count:] += laws[:, : width - count] * extra[:, count : count + 1]
-    return total
 
 
 def expected_top_sum(

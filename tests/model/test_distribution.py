@@ -77,6 +77,13 @@ def test_bad_input_is_named(build, message):
         build()
 
 
+def test_coarsening_rounds_down_to_the_laws_own_values():
+    law = Distribution.from_samples(range(100))
+    assert law.coarsened(4).values == (0, 25, 50, 74)
+    assert law.coarsened(4).probabilities == pytest.approx([0.25, 0.25, 0.24, 0.26])
+    assert law.coarsened(100) == law
+
+
 def test_a_uniform_law_gets_an_even_grid():
     law = Distribution.from_scipy(stats.uniform(), points=10)
     assert law.values == pytest.approx(np.arange(10) / 10, abs=1e-8)

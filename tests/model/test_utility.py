@@ -15,6 +15,7 @@ FAMILY = [
     (rm.CRRA(2, 4), 1 / 4 - 1 / 8),
     (rm.CRRA(0, 4), 4),
     (rm.Capped(3), 3),
+    (rm.NoLoss(rm.Capped(3)), 3),
     (rm.PiecewiseLinear([(2, 2), (3, 2.5)]), 3),
 ]
 LAW = rm.Distribution.from_pmf({1: 0.5, 9: 0.5})

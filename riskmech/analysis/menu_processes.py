@@ -1,0 +1,131 @@
+"""Revenue processes of the mechanisms for risk-averse buyers, and of the standard auctions."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from riskmech.mechanisms.menus import Menu
+from riskmech.mechanisms.sequential import Rounds, Sequential
+from riskmech.mechanisms.standard import FirstPriceEquilibrium, SecondPrice
+from riskmech.mechanisms.tabulated import RiskTransfer
+from riskmech.model.arrays import Floats, Ints, remainder
+from riskmech.model.distribution import Distribution
+from riskmech.model.errors import TooLargeError
+from riskmech.model.instance import Auction, require_size
+from riskmech.probability.bracket import Process
+from riskmech.probability.chain import Step, run_chain
+from riskmech.probability.counts import binomial, demand_above
+from riskmech.probability.ledger import Ledger, Precision, advance, opening
+
+MOST_WORK = 2_000_000
+"""The limit on rows × buyers for a random order."""
+
+
+def menu_step(law: Distribution, menu: Menu) -> Step:
+    """What one truthful buyer does with a menu."""
+    chances = np.tensordot(law.rounded_masses(menu.values), menu.chances, 1).ravel()
+    chances = np.append(chances, remainder(chances.sum()))
+    sales = np.arange(len(chances)) < len(menu.payments)
+    payments = np.append(np.tile(menu.payments, 2), 0.0)
+    return Step(sales[chances > 0].astype(np.int64), payments[chances > 0], chances[chances > 0])
+
+
+def _steps(auction: Auction, menus: tuple[Menu, ...]) -> tuple[list[Step], float, float]:
+    require_size(auction, len(menus))
+    steps = [menu_step(b.values, menu) for b, menu in zip(auction.buyers, menus, strict=True)]
+    highest = sum(max(0.0, step.payments.max()) for step in steps)
+    return steps, highest, sum(min(0.0, step.payments.min()) for step in steps)
+
+
+def sequential(auction: Auction, mechanism: Sequential) -> Process:
+    """A chain with one step for each buyer."""
+    steps, highest, lowest = _steps(auction, mechanism.menus)
+    units = mechanism.units if (mechanism.units or math.inf) < len(steps) else None
+    return Process(partial(run_chain, [steps[i] for i in mechanism.order], units), highest, lowest)
+
+
+def rounds(auction: Auction, mechanism: Rounds) -> Process | None:
+    """In the limit, the winners are a uniform sample of those who would buy if called.
+
+    The row holds how many such buyers are still to come, and how many of them will be served.
+    """
+    if mechanism.rounds is not None or any(menu.losing for menu in mechanism.menus):
+        return None
+    called = tuple(menu.scaled(mechanism.chance_of_call) for menu in mechanism.menus)
+    steps, highest, lowest = _steps(auction, called)
+    count, width = len(steps), min(mechanism.units, len(steps)) + 1
+    if count * count * width > MOST_WORK:
+        raise TooLargeError("too many buyers to follow in a random order; sample instead")
+
+    def moves(step: Step, to_come: int, rows: Ints) -> tuple[Any, Any, Any]:
+        keen, places = np.divmod(rows, width)
+        sells = step.sales > 0
+        served = places / np.maximum(keen, 1)
+        idle = step.chances[~sells].sum() * (keen <= to_come)
+        turned_away = step.chances[sells].sum() * (1 - served) * (keen > 0)
+        chances = np.hstack([idle, turned_away, step.chances[sells] * served])
+        shifts = np.append([0, width], np.full(np.count_nonzero(sells), width + 1))
+        return rows - shifts, np.append([0.0, 0.0], step.payments[sells]), chances
+
+    def run(precision: Precision) -> Ledger:
+        keen = np.arange(count + 1)
+        ledger = Ledger(keen * width + np.minimum(keen, width - 1), 0.0 * keen, np.ones(count + 1))
+        for index, step in enumerate(steps):
+            step_moves = partial(moves, step, count - index - 1)
+            ledger = advance(ledger, len(step.chances) + 1, step_moves, precision.per_step(count))
+        return ledger
+
+    return Process(run, highest, lowest)
+
+
+def _known(revenues: Floats, masses: Floats) -> Process:
+    ledger = Ledger(np.zeros(len(masses), np.int64), revenues, masses).where(masses > 0)
+    return Process(lambda _: ledger, float(revenues.max()), float(revenues.min()))
+
+
+def second_price(auction: Auction, mechanism: SecondPrice) -> Process:
+    """The price is the (k+1)-th value, which reaches t exactly when more than k values do."""
+    units, reserve = min(mechanism.units, len(auction.buyers)), mechanism.reserve
+    levels = np.append(reserve, auction.prices[auction.prices > reserve])
+    counts = demand_above(auction, levels, units + 1)
+    oversold = -np.diff(counts[:, -1], append=0.0)
+    revenues = np.append(reserve * np.arange(units + 1), units * levels)
+    return _known(revenues, np.append(counts[0, :-1], oversold))
+
+
+def first_price(auction: Auction, mechanism: FirstPriceEquilibrium) -> Process | None:
+    """Go down through the bids. At each, a binomial share of the buyers left makes that bid."""
+    if len(auction.crowds) > 1:
+        return None
+    count, law = len(auction.buyers), auction.crowds[0].law
+    units, masses = min(mechanism.units, count), law.rounded_masses(mechanism.values)
+    staying_out = law.masses[law.support < min(mechanism.values, default=np.inf)].sum()
+    at_most = staying_out + np.cumsum(masses)
+
+    def moves(level: int, rows: Ints) -> tuple[Any, Any, Any]:
+        table = np.zeros((units + 1, units + 1))
+        table[units, 0] = 1.0
+        for sold in set(rows[:, 0].tolist()) - {units}:
+            own = binomial(count - sold, masses[level] / at_most[level], units - sold)
+            table[sold, : len(own)] = own
+        sales = np.arange(units + 1)
+        return rows + sales, mechanism.bids[level] * sales, table[rows[:, 0]]
+
+    def run(precision: Precision) -> Ledger:
+        ledger, share = opening(), precision.per_step(len(masses) // 10)
+        for level in np.flatnonzero(masses)[::-1].tolist():
+            ledger = advance(ledger, units + 1, partial(moves, level), share)
+        return ledger
+
+    return Process(run, units * max(mechanism.bids, default=0.0))
+
+
+def risk_transfer(auction: Auction, mechanism: RiskTransfer) -> Process | None:
+    """A sure revenue, as long as no buyer can fall below the support and stay out."""
+    require_size(auction, len(mechanism.supports))
+    pairs = zip(auction.buyers, mechanism.supports, strict=True)
+    if any(buyer.values.values[0] < support[0] for buyer, support in pairs):
+        return None
+    return _known(np.array([math.fsum(mechanism.means)]), np.ones(1))

@@ -1,0 +1,93 @@
+"""The optimal BIC mechanism on a grid of payments, by column generation.
+
+For a linear seller (Theorem 4(b)) the columns are priority rules, and the time does not depend on
+the number of value profiles. For any other they are the outcomes of single profiles.
+"""
+
+import time
+from collections.abc import Iterable
+
+import numpy as np
+
+from riskmech.analysis.bic_bounds import (
+    BicCertificate,
+    linearized,
+    relaxed_optimum,
+)
+from riskmech.analysis.certificates import Bound
+from riskmech.analysis.menu_space import Participation, Terms
+from riskmech.design.bic_profiles import optimum_by_profiles
+from riskmech.design.menu_program import MenuBlock, MenuProgram, choose_terms, kinds_of
+from riskmech.design.priority_rules import RuleMixture
+from riskmech.design.result import Design, assemble
+from riskmech.mechanisms.priority import PriorityLottery
+from riskmech.mechanisms.tabulated import OutcomeTable
+from riskmech.model import checks
+from riskmech.model.arrays import Floats
+from riskmech.model.instance import Auction
+from riskmech.probability.bracket import Estimate
+from riskmech.probability.ironing import ironed_virtual_values
+from riskmech.solver.program import sparse
+
+SMOOTHING = (0.0, 0.5, 0.8, 0.95)
+"""Duals jump about, so new rules also come from blends of them with the best multipliers so far."""
+
+
+def optimal_bic(
+    auction: Auction,
+    payments: Iterable[float] | None = None,
+    participation: Participation = "ex_post",
+    *,
+    gap: float = 1e-7,
+    time_limit: float = 60.0,
+) -> Design[PriorityLottery | OutcomeTable]:
+    """The BIC mechanism of greatest expected utility on a grid, to within a share `gap`.
+
+    A risk-averse seller's auction must be small. If the gap is not reached, because `time_limit`
+    seconds ran out or a buyer's utility is −∞ somewhere, `guarantee` is 0; `ratio` still holds.
+    """
+    terms, gap = choose_terms(auction, payments, participation), checks.fraction(gap, "gap")
+    deadline = time.monotonic() + checks.positive(time_limit, "time_limit")
+    solve = _by_priority_rules if terms.is_neutral(auction) else optimum_by_profiles
+    mechanism, value, bound = solve(auction, terms, gap / 2, deadline)
+    guarantee = 1 - gap if value.low >= (1 - gap) * bound.value else 0.0
+    return assemble(auction, mechanism, "optimal BIC mechanism", value, bound, guarantee)
+
+
+def _by_priority_rules(
+    auction: Auction, terms: Terms, gap: float, deadline: float
+) -> tuple[PriorityLottery | OutcomeTable, Estimate, Bound]:
+    problem, worth = MenuProgram.of(auction, terms), linearized(auction, terms, None)[1]
+    spaces = [block.space for block in problem.blocks]
+    laws = [space.buyer.values for space in spaces]
+    starts = np.cumsum([0, *(len(law.values) for law in laws)])
+    pairs = np.concatenate([b.reports + s for b, s in zip(problem.blocks, starts, strict=False)])
+    winning = np.concatenate([1 / b.stakes for b in problem.blocks]) * (problem.deals < len(worth))
+    demand = sparse(pairs, np.arange(len(pairs)), winning, (starts[-1], len(pairs)))
+    mixture = RuleMixture(laws, kinds_of(spaces), auction.units, problem.program, demand)
+    objective = problem.volumes * np.tile(worth, 2)[problem.deals]
+
+    best: list[Floats] = [np.zeros(len(law.values) ** 2) for law in laws]
+    least, scores = relaxed_optimum(auction, spaces, worth, best)
+    virtual = [ironed_virtual_values(law, law.support) for law in laws]
+    mixture.add([np.concatenate(scores), np.concatenate(virtual)])
+    while True:
+        found, priced = mixture.maximize(objective)
+        latest, proposals = problem.multipliers(found.duals), [priced]
+        for share in SMOOTHING:
+            blend = [
+                share * old + (1 - share) * np.array(new)
+                for old, new in zip(best, latest, strict=True)
+            ]
+            bound, scores = relaxed_optimum(auction, spaces, worth, blend)
+            proposals.append(np.concatenate(scores))
+            if bound < least:
+                least, best = bound, blend
+        if found.value >= (1 - gap) * least or time.monotonic() > deadline:
+            break
+        if not mixture.add(proposals):
+            break
+    tables = list(map(MenuBlock.chances, problem.blocks, problem.split(found.point)))
+    mechanism = mixture.mechanism(found.point, np.array(terms.payments), tables)
+    certificate = BicCertificate(terms, None, tuple(tuple(own.tolist()) for own in best))
+    return mechanism, Estimate.exact(found.value), Bound.of(auction, certificate)

@@ -1,0 +1,88 @@
+"""The exact BIC optimum of a small auction with a risk-averse seller.
+
+The program has a lottery of outcomes for each profile of values. It starts with no outcomes, and
+each round adds every profile's best one under the current multipliers.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from riskmech.analysis.bic_bounds import OutcomeSpace, ProfileCertificate
+from riskmech.analysis.certificates import Bound
+from riskmech.analysis.evaluation import estimate
+from riskmech.analysis.menu_space import Terms
+from riskmech.design.menu_program import NOISE, TINY, MenuBlock
+from riskmech.mechanisms.priority import PriorityLottery
+from riskmech.mechanisms.tabulated import OutcomeTable
+from riskmech.model.arrays import Floats, remainder
+from riskmech.model.instance import Auction
+from riskmech.model.lottery import collected, joint
+from riskmech.model.outcome import Outcome
+from riskmech.probability.bracket import Estimate
+from riskmech.solver.linear import Simplex
+from riskmech.solver.program import Program, sparse
+
+
+def optimum_by_profiles(
+    auction: Auction, terms: Terms, gap: float, deadline: float
+) -> tuple[PriorityLottery | OutcomeTable, Estimate, Bound]:
+    """The best table of outcomes, its value, and a bound within `gap` of it if time allows."""
+    outcomes, grid = OutcomeSpace.of(auction, terms), np.array(terms.payments)
+    blocks = [MenuBlock.of(space, terms) for space in outcomes.spaces]
+    laws = [buyer.values for buyer in auction.buyers]
+    profiles = list(joint([[(p, v) for v, p in enumerate(law.probabilities)] for law in laws]))
+    incentives = [block.incentives.toarray() for block in blocks]
+    cuts = np.cumsum([len(own) for own in incentives])
+    limits = np.append(np.zeros(cuts[-1]), np.ones(len(profiles)))
+    simplex = Simplex(Program(sparse([], [], [], (len(limits), 0)), limits, np.empty(0)))
+
+    def column(profile: int, outcome: int) -> tuple[Floats, float]:
+        """The rows of one outcome of one profile, and the probability in one unit of it."""
+        (weight, levels), rows, stakes = profiles[profile], [], []
+        for i, block in enumerate(blocks):
+            at = np.argmax(
+                (block.reports == levels[i]) & (block.deals == outcomes.deals[i, outcome])
+            )
+            rows.append(incentives[i][:, at] * weight / laws[i].probabilities[levels[i]])
+            stakes.append(float(block.stakes[at]))
+        parts = [row * (stake / max(stakes)) for row, stake in zip(rows, stakes, strict=True)]
+        whole = np.concatenate([*parts, (np.arange(len(profiles)) == profile) / max(stakes)])
+        return whole * (np.abs(whole) > TINY * weight), 1 / max(stakes)
+
+    shares: dict[tuple[int, int], float] = {}
+    multipliers = best = tuple((0.0,) * len(own) for own in incentives)
+    least, value, point = math.inf, 0.0, np.empty(0)
+    while True:
+        bound, choices = outcomes.best(multipliers)
+        if bound < least:
+            least, best = bound, multipliers
+        fresh = {pair: column(*pair) for pair in enumerate(choices) if pair not in shares}
+        if value >= (1 - gap) * least or not fresh or (shares and time.monotonic() > deadline):
+            break
+        simplex.add_columns(np.array([rows for rows, _ in fresh.values()]).T)
+        shares |= {pair: share for pair, (_, share) in fresh.items()}
+        worths = [profiles[p][0] * outcomes.utilities[o] * s for (p, o), s in shares.items()]
+        found = simplex.maximize(np.array(worths))
+        value, point = found.value, found.point
+        multipliers = tuple(map(MenuBlock.multipliers, blocks, np.split(found.duals, cuts)))
+
+    lotteries: list[list[tuple[float, Outcome]]] = [[] for _ in profiles]
+    for ((profile, outcome), share), amount in zip(shares.items(), point.tolist(), strict=True):
+        if amount > NOISE:
+            deals = outcomes.deals[:, outcome]
+            sale = Outcome(np.flatnonzero(deals < len(grid)), grid[deals % len(grid)])
+            lotteries[profile].append((amount * share, sale))
+    supports = [law.values for law in laws]
+    table = OutcomeTable(supports, tuple(_completed(own, len(laws)) for own in lotteries))
+    return table, estimate(auction, table), Bound.of(auction, ProfileCertificate(terms, best))
+
+
+def _completed(
+    lottery: list[tuple[float, Outcome]], count: int
+) -> tuple[tuple[float, Outcome], ...]:
+    """A lottery whose missing probability goes to selling nothing."""
+    total = sum(chance for chance, _ in lottery)
+    nothing = (float(remainder(total)), Outcome((), [0.0] * count))
+    return collected([*((chance / max(total, 1.0), prize) for chance, prize in lottery), nothing])

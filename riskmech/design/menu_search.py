@@ -1,0 +1,83 @@
+"""Polish a sequence of menus: given the others, one buyer's best truthful menu is a small LP."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from riskmech.analysis.menu_processes import menu_step
+from riskmech.design.board import Board, Outlook, improve_backward
+from riskmech.design.menu_program import MenuProgram, kinds_of
+from riskmech.design.price_search import search_objective
+from riskmech.mechanisms.menus import Menu
+from riskmech.mechanisms.sequential import Sequential
+from riskmech.model.instance import Auction
+from riskmech.probability.chain import Step
+from riskmech.solver.linear import Simplex
+
+MOST_PERMUTED, MOST_POLISHED = 4, 2_000
+"""Every order is tried up to the first number of buyers. Beyond the second, none is polished."""
+
+
+def dearest_menu_first(auction: Auction, menus: Sequence[Menu]) -> list[int]:
+    """The order of Theorem 4(a): by expected payment over the chance of a sale."""
+
+    def price(buyer: int) -> float:
+        step = menu_step(auction.buyers[buyer].values, menus[buyer])
+        sold = float(step.chances @ step.sales)
+        return float(f"{step.chances @ step.payments / sold:.10g}") if sold else 0.0
+
+    return sorted(range(len(menus)), key=price, reverse=True)
+
+
+def polished_sequence(problem: MenuProgram, start: Sequence[Menu]) -> Sequential:
+    """The best sequence that sweeps of best responses reach from these menus."""
+    auction, blocks = problem.auction, problem.blocks
+    if len(start) > MOST_POLISHED:
+        return Sequential(start, auction.units, dearest_menu_first(auction, start))
+    kinds, board = kinds_of([block.space for block in blocks]), _board(problem, start)
+    solvers = [Simplex(block.program) for block in blocks]
+
+    def step(buyer: int) -> Step:
+        return menu_step(auction.buyers[buyer].values, menus[buyer])
+
+    def respond(position: int, outlook: Outlook) -> Step:
+        buyer = order[position]
+        block = blocks[kinds[buyer]]
+        gains = np.concatenate([outlook.gains(block.grid, selling=s) for s in (True, False)])
+        gains[np.abs(gains) <= outlook.noise] = 0.0
+        menus[buyer] = block.menu(
+            solvers[kinds[buyer]].maximize(block.masses * gains[block.deals]).point
+        )
+        return step(buyer)
+
+    best, best_value = Sequential(start, auction.units), -np.inf
+    for order in _orders(auction, kinds, start):
+        menus, value = list(start), -np.inf
+        for _ in range(8):
+            before, value = value, improve_backward(board, list(map(step, order)), respond)
+            if value > best_value + 1e-10 * abs(value):
+                best, best_value = Sequential(menus, auction.units, order), value
+            if value - before <= (1e-7 if len(menus) < 20 else 3e-4) * abs(value):
+                break
+            if len(menus) > MOST_PERMUTED:
+                order = dearest_menu_first(auction, menus)
+    return best
+
+
+def _orders(auction: Auction, kinds: list[int], menus: Sequence[Menu]) -> Iterator[Sequence[int]]:
+    if len(kinds) > MOST_PERMUTED:
+        yield dearest_menu_first(auction, menus)
+    else:
+        orders = itertools.permutations(range(len(kinds)))
+        yield from {tuple(kinds[buyer] for buyer in order): order for order in orders}.values()
+
+
+def _board(problem: MenuProgram, menus: Sequence[Menu]) -> Board:
+    auction, terms = problem.auction, problem.terms
+    if terms.is_neutral(auction):
+        return Board.linear(terms.payments[-1], auction.supply)
+    steps = [menu_step(b.values, menu) for b, menu in zip(auction.buyers, menus, strict=True)]
+    typical = 2 * sum(step.chances @ step.payments for step in steps) + terms.payments[-1]
+    grid, payers = np.array(terms.payments), terms.payers(auction)
+    return Board.for_sales(search_objective(auction), grid, auction.supply, typical, 256, payers)

@@ -1,0 +1,170 @@
+import numpy as np
+import pytest
+from attrs import evolve
+
+import riskmech as rm
+from tests import oracles
+from tests.instances import AWKWARD, LAWS_A, auction_of, averse_auction, instance_a, random_auction
+
+HALVES = np.arange(11) / 2
+COARSE = [0, 2, 4, 7, 10]
+
+
+@pytest.mark.parametrize(
+    ("units", "seller", "participation", "optimum"),
+    [
+        (1, rm.Linear(), "interim", 3.246018183),
+        (1, rm.Linear(), "ex_post", 3.230365543),
+        (2, rm.Linear(), "interim", 4.601661158),
+        (2, rm.Linear(), "ex_post", 4.524222109),
+        (2, rm.Power(0.5), "ex_post", 2.111096174),
+    ],
+)
+def test_reference_optima(units, seller, participation, optimum):
+    auction = instance_a(units, seller, rm.CARA(0.5))
+    design = rm.optimal_bic(auction, HALVES, participation)
+    assert design.expected_utility == pytest.approx(optimum, abs=1e-7)
+    assert oracles.expected_utility(auction, design.mechanism) == pytest.approx(optimum, abs=1e-7)
+    assert rm.check_certificate(auction, design.certificate) == design.upper_bound
+    assert design.ratio >= design.guarantee == 1 - 1e-7
+
+
+@pytest.mark.parametrize("participation", ["ex_post", "interim"])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_optimum_matches_an_lp_over_all_profiles(seed, participation):
+    auction = averse_auction(seed, [rm.Linear(), rm.CARA(0.2), rm.Linear()][seed % 3])
+    grid = [-2, 0, 4, 9] if seed % 2 else [0, 3, 6, 9]
+    design = rm.optimal_bic(auction, grid, participation)
+    best = oracles.best_bic_value(auction, grid, participation)
+    assert design.expected_utility == pytest.approx(best, abs=1e-6)
+    assert oracles.expected_utility(auction, design.mechanism) == pytest.approx(best, abs=1e-6)
+    assert design.upper_bound >= best - 1e-9
+    report = rm.audit(auction, design.mechanism, misreports=[0, 3.3, 50])
+    assert all([report.bic, report.feasible, getattr(report, f"{participation}_ir")])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_neutral_buyers_give_myersons_revenue(seed):
+    auction = evolve(random_auction(seed), seller=rm.Linear())
+    assert rm.optimal_bic(auction).expected_utility == pytest.approx(
+        rm.myerson(auction).expected_utility
+    )
+
+
+def test_a_crowd_needs_no_list_of_profiles_and_never_oversells():
+    auction = auction_of([{1: 0.5, 3: 0.4, 8: 0.1}] * 200, 30, utility=rm.CARA(0.5))
+    design, rng = rm.optimal_bic(auction, range(9)), np.random.default_rng(0)
+    low, high = rm.evaluate(auction, design.mechanism, samples=500).interval
+    assert rm.myerson(auction).expected_utility < design.expected_utility
+    assert low <= design.expected_utility <= high
+    assert len(design.mechanism.run([8] * 200, rng).winners) <= 30
+
+
+@pytest.mark.parametrize("utility", [rm.Power(0.5), rm.NoLoss(), rm.CARA(1e4), rm.CARA(1e-12)])
+@pytest.mark.parametrize("participation", ["ex_post", "interim"])
+@pytest.mark.parametrize("seller", [rm.Linear(), rm.Power(0.5)])
+def test_extreme_buyers(utility, participation, seller):
+    auction = instance_a(2, seller, utility)
+    design = rm.optimal_bic(auction, range(6), participation)
+    assert design.ratio > 1 - 1e-5
+    assert rm.audit(auction, design.mechanism).bic
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_auctions(name):
+    auction = AWKWARD[name]
+    design = rm.optimal_bic(auction, auction.prices)
+    assert design.upper_bound >= rm.optimal_dsic(auction).expected_utility
+    assert design.ratio > 1 - 1e-5
+    assert rm.audit(auction, design.mechanism).bic
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1 / 3, 1e12])
+def test_the_unit_of_money_does_not_matter(factor):
+    laws = [{v * factor: p for v, p in law.items()} for law in LAWS_A]
+    auction = auction_of(laws, 2, utility=rm.CARA(0.5 / factor))
+    grid = np.linspace(0, 5 * factor, 11)
+    assert rm.optimal_bic(auction, grid).expected_utility / factor == pytest.approx(4.524222109)
+    plain = rm.design_sequential(instance_a(2, utility=rm.CARA(0.5)), HALVES).expected_utility
+    assert rm.design_sequential(auction, grid).expected_utility / factor == pytest.approx(plain)
+
+
+@pytest.mark.parametrize("seller", [rm.Linear(), rm.Power(0.5)])
+def test_a_time_limit_gives_an_honest_gap(seller):
+    auction = instance_a(2, seller, rm.CARA(0.5))
+    stopped, best = (
+        rm.optimal_bic(auction, HALVES, time_limit=1e-9),
+        rm.optimal_bic(auction, HALVES),
+    )
+    assert stopped.guarantee == 0
+    assert stopped.expected_utility - 1e-12 <= best.expected_utility <= stopped.upper_bound
+    assert rm.audit(auction, stopped.mechanism).bic
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_multipliers_give_a_valid_bound(seed):
+    auction, rng = averse_auction(seed), np.random.default_rng(seed)
+    best = oracles.best_bic_value(auction, COARSE, "ex_post")
+    for designer in (rm.optimal_bic, rm.design_sequential):
+        honest = designer(auction, COARSE).certificate
+        for _ in range(10):
+            shaken = [
+                np.multiply(own, rng.uniform(0.8, 1.2, len(own))) for own in honest.multipliers
+            ]
+            assert rm.check_certificate(auction, evolve(honest, multipliers=shaken)) >= best - 1e-9
+        for broken in ((), [np.negative(own) - 1 for own in honest.multipliers]):
+            with pytest.raises(rm.CertificateError):
+                rm.check_certificate(auction, evolve(honest, multipliers=broken))
+
+
+def test_a_linear_sellers_certificate_does_not_cover_another_seller():
+    certificate = rm.optimal_bic(instance_a(2), HALVES).certificate
+    with pytest.raises(rm.CertificateError, match="linear seller"):
+        rm.check_certificate(instance_a(2, rm.Power(0.5)), certificate)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: rm.optimal_bic(instance_a(1), [0, 99]), "no payment that a buyer could make"),
+        (lambda: rm.optimal_bic(instance_a(1), []), "no payment"),
+        (lambda: rm.optimal_bic(instance_a(1), [1, np.nan]), "finite"),
+        (lambda: rm.optimal_bic(instance_a(1), participation="ex ante"), "'ex_post', 'interim'"),
+        (lambda: rm.optimal_bic(auction_of(LAWS_A * 9, 2, rm.Power(0.5))), "design_sequential"),
+        (lambda: rm.optimal_bic(auction_of([dict.fromkeys(range(1000), 0.001)], 1)), "coarsened"),
+        (lambda: rm.check_border(instance_a(1), [[1], [1], [1]]), "each value of each buyer"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(rm.RiskmechError, match=message):
+        call()
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_border_gives_a_lottery_or_a_violated_set(seed):
+    auction, rng = random_auction(seed, buyers=(3, 4)), np.random.default_rng(seed)
+    auction = evolve(auction, units=1 + seed % 2)
+    edge = oracles.winning_chances(auction, rm.SecondPrice(auction.units))
+    wanted = edge if seed < 5 else [rng.random(len(own)) * (0.6 + 0.4 * (seed % 2)) for own in edge]
+    found = rm.check_border(auction, wanted)
+    if isinstance(found, rm.BorderViolation):
+        laws = oracles.laws_of(auction)
+        available = sum(
+            weight * min(auction.units, sum(pair in found.pairs for pair in enumerate(values)))
+            for weight, values in oracles.profiles(laws)
+        )
+        at = [(i, laws[i].values.index(value)) for i, value in found.pairs]
+        promised = sum(wanted[i][v] * laws[i].probabilities[v] for i, v in at)
+        assert found.promised == pytest.approx(promised)
+        assert promised > available == pytest.approx(found.available)
+    else:
+        delivered = np.concatenate(oracles.winning_chances(auction, found))
+        assert delivered == pytest.approx(np.concatenate(wanted), abs=1e-7)
+        assert rm.audit(auction, found).feasible
+
+
+def test_border_finds_a_violation_that_the_mean_hides():
+    auction = auction_of([{1: 0.5, 2: 0.5}] * 2, 1)
+    assert rm.check_border(auction, [[0, 1], [0, 1]]) == rm.BorderViolation(
+        {(0, 2), (1, 2)}, 1, 0.75
+    )
