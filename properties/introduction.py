@@ -1,9 +1,15 @@
 """The examples and remarks of the paper's introduction."""
 
+from types import SimpleNamespace
+
+from attrs import evolve
+from hypothesis import strategies as st
+
 import riskmech as rm
 from properties.linearization import EPS, coin
+from properties.posted_prices import listed_value
 from properties.register import supports
-from riskmech.verify import all_of, at_most, claim, equal
+from riskmech.verify import OneOf, all_of, at_most, auctions, buyers, claim, equal, utilities
 
 
 def example(eps):
@@ -25,3 +31,98 @@ def the_example_sells_rarely(eps, chance):
 @claim(eps=EPS, chance=chance_of_a_sale)
 def the_examples_dsic_optimum(eps, chance):
     return equal(rm.optimal_dsic(example(eps)).expected_utility, eps * chance(eps))
+
+
+@supports("Introduction", by="proved", control={"power": 2})
+@claim(eps=EPS, power=1)
+def step_the_examples_gap_is_unbounded(eps, power):
+    return at_most(1 / (2 * eps**power), eps / (eps * chance_of_a_sale(eps)))
+
+
+@supports("Introduction", by="tested", control={"design": rm.optimal_dsic}, cases=20)
+@claim(eps=EPS, design=rm.eso_futo)
+def bic_beats_dsic_without_bound(eps, design):
+    auction = example(eps)
+    mechanism = design(auction).mechanism
+    report, value = rm.audit(auction, mechanism), listed_value(auction, mechanism)
+    best_dsic = rm.optimal_dsic(auction).expected_utility
+    return all_of(
+        bool(report.bic and report.interim_ir),
+        equal(value, eps),
+        at_most(best_dsic / (2 * eps), value),
+    )
+
+
+def revenue(auction, mechanism):
+    return listed_value(evolve(auction, seller=rm.Linear()), mechanism)
+
+
+def crowds(utility):
+    return auctions(
+        buyers=st.lists(buyers(utility=utility), min_size=2, max_size=3), units=st.just(1)
+    )
+
+
+CARA = st.sampled_from([0.5, 0.1, 2]).map(rm.CARA)
+
+
+@supports("Introduction", by="tested", control={"auction": crowds(CARA)}, cases=50)
+@claim(auction=crowds(st.just(rm.Linear())))
+def revenue_equivalence_needs_neutral_buyers(auction):
+    """Insurance changes neither the winners nor anyone's utility. The control is the failure."""
+    plain = rm.myerson(auction).mechanism
+    return equal(revenue(auction, rm.insure(auction, plain)), revenue(auction, plain))
+
+
+@supports("Introduction", by="tested", control={"gain": 1.01}, cases=50)
+@claim(auction=crowds(CARA), gain=1)
+def insurance_stays_truthful_and_earns_more(auction, gain):
+    plain = rm.myerson(auction).mechanism
+    insured = rm.insure(auction, plain)
+    report = rm.audit(auction, insured)
+    earns = at_most(gain * revenue(auction, plain), revenue(auction, insured))
+    return all_of(bool(report.bic and report.ex_post_ir), earns)
+
+
+@supports("Introduction", by="tested", control={"order": -1}, cases=60)
+@claim(
+    buyer=buyers(utility=utilities()),
+    count=OneOf(2, 3),
+    units=OneOf(1, 2),
+    reserve=st.integers(0, 6),
+    order=1,
+)
+def first_price_earns_at_least_second_price(buyer, count, units, reserve, order):
+    """Aversion to risk raises the bids, which are already no worse than second price without it."""
+    auction = rm.Auction([buyer] * count, units)
+    neutral = rm.Auction([rm.Buyer(buyer.values)] * count, units)
+    averse = rm.first_price_equilibrium(auction, reserve)
+    ladder = (rm.SecondPrice(units, reserve), rm.first_price_equilibrium(neutral, reserve), averse)
+    low, middle, high = (revenue(auction, mechanism) for mechanism in ladder[::order])
+    return all_of(bool(rm.audit(auction, averse).bic), at_most(low, middle), at_most(middle, high))
+
+
+def serving_the_top_payments(sequence):
+    """Run the soft mechanism, and keep only the k winners who pay most."""
+    soft = evolve(sequence, units=None)
+
+    def outcomes(bids):
+        for chance, outcome in soft.outcomes(bids):
+            kept = sorted(outcome.winners, key=lambda i: -outcome.payments[i])[: sequence.units]
+            yield (
+                chance,
+                rm.Outcome(kept, [p * (i in kept) for i, p in enumerate(outcome.payments)]),
+            )
+
+    return SimpleNamespace(outcomes=outcomes)
+
+
+@supports("Introduction", by="tested", control={"limit": serving_the_top_payments}, cases=30)
+@claim(price=st.integers(2, 9), rival=st.integers(1, 20), limit=lambda sequence: sequence)
+def serving_the_first_k_is_truthful_and_the_top_k_is_not(price, rival, limit):
+    """One report pays a sure price, and the other pays nothing or double on a coin."""
+    values = [2 * price, 3 * price]
+    gamble = rm.Menu(values, [0, price, 2 * price], [[0, 1, 0], [0.5, 0, 0.5]])
+    laws = (rm.Distribution(values, [0.5, 0.5]), coin(rival, 1))
+    sequence = rm.Sequential([gamble, rm.Menu([rival], [rival], [[1]])], 1, order=[0, 1])
+    return bool(rm.audit(rm.Auction(map(rm.Buyer, laws), 1), limit(sequence)).bic)

@@ -1,0 +1,112 @@
+"""What it costs to keep to k units: Lemmas 4.1, 4.3, 4.4, B.2 and B.3.
+
+These lemmas speak only of each buyer's law of payment, so here a buyer has one value and a menu
+that pays by a given law.
+"""
+
+from hypothesis import strategies as st
+
+import riskmech as rm
+from properties.linearization import EVERY_KIND, coin, utilities_near
+from properties.posted_prices import noting_kinds
+from properties.register import GAP, supports
+from riskmech import paper
+from riskmech.verify import AnyUtility, OneOf, all_of, at_most, claim, distributions, equal, implies
+
+SURE = rm.Buyer(coin(10**7, 1))
+PAYMENTS = st.lists(distributions(values=st.integers(1, 40)), min_size=1, max_size=3)
+SHARES = st.lists(st.sampled_from([1, 0.5, 0.01]), min_size=3, max_size=3)
+
+
+def paying(masses):
+    prices = sorted(masses)
+    return rm.Menu(SURE.values.values, prices, [[masses[price] for price in prices]])
+
+
+def within_stock(laws, shares, k):
+    """Menus that pay by these laws with these chances, scaled to sell at most k in expectation."""
+    scale = min(1, k / sum(shares[: len(laws)]))
+    pairs = zip(laws, shares, strict=False)
+    return [paying({v: scale * share * p for p, v in law.lottery}) for law, share in pairs]
+
+
+def copies(menus, rounds):
+    return [menu.scaled(1 / rounds) for menu in menus] * rounds
+
+
+def value(u, mechanism):
+    auction = rm.Auction([SURE] * len(mechanism.menus), mechanism.units or 1, u)
+    return rm.evaluate(auction, mechanism).expected_utility
+
+
+def sales(menus):
+    return [pair for menu in menus for pair in zip(menu.payments, menu.winning[0], strict=True)]
+
+
+@supports("Lemma 4.1", by="tested", control={"factor": 0.9})
+@claim(u=AnyUtility(), laws=PAYMENTS, shares=SHARES, k=OneOf(1, 2), factor=GAP)
+def rounds_keep_most_of_the_poisson_limit(u, laws, shares, k, factor):
+    menus = within_stock(laws, shares, k)
+    limit = paper.poisson_limit(u, None, sales(menus))
+    return at_most(factor * rm.gamma(k) * limit, value(u, rm.Rounds(menus, k)))
+
+
+@supports("Lemma 4.3", by="tested", control={"rounds": 1}, cases=12)
+@claim(shares=SHARES, nth=OneOf(1, 2), rounds=60)
+def every_sale_has_nearly_the_same_law(shares, nth, rounds):
+    """The n-th sale is to the first of three buyers with its share of the mass, within 1/50."""
+
+    def nth_sale(payments):
+        menus = [paying({pay: share}) for pay, share in zip(payments, shares, strict=True)]
+        means = [
+            value(rm.Linear(), rm.Sequential(copies(menus, rounds), k)) for k in range(1, nth + 1)
+        ]
+        return means[-1] - sum(means[:-1])
+
+    return at_most(abs(nth_sale([1, 0, 0]) / nth_sale([1, 1, 1]) - shares[0] / sum(shares)), 1 / 50)
+
+
+@supports("Lemma 4.4", by="tested", control={"rounds": 1}, cases=40)
+@claim(u=AnyUtility(), laws=PAYMENTS, shares=SHARES, k=OneOf(1, 2), rounds=25)
+def stopping_the_copies_keeps_gamma(u, laws, shares, k, rounds):
+    """The lemma is a limit, and 1/25 is allowed for 25 rounds. One round is a fixed order."""
+    menus = copies(within_stock(laws, shares, k), rounds)
+    hard, soft = (value(u, rm.Sequential(menus, units)) for units in (k, None))
+    return at_most((rm.gamma(k) - 1 / 25) * soft, hard)
+
+
+@supports("Lemma B.2", by="tested", control={"load": 2})
+@claim(u=AnyUtility(), laws=PAYMENTS, count=st.integers(1, 12), k=OneOf(1, 2, 3), load=1)
+def stopping_an_iid_sequence_keeps_gamma(u, laws, count, k, load):
+    menus = within_stock(laws[:1] * count, [1] * count, load * k)
+    hard, soft = (value(u, rm.Sequential(menus, units)) for units in (k, None))
+    return at_most(rm.gamma(k) * soft, hard)
+
+
+@supports("Lemma B.3", by="tested", control={"in_stock": False, "spread": 16}, erratum=17, cases=20)
+@claim(
+    u=utilities_near(200),
+    dear=st.integers(5, 8),
+    cheap=OneOf(0.05, 0),
+    rare=OneOf(1e-4, 1e-3, 0),
+    spread=OneOf(2, 1),
+    in_stock=True,
+    must_reach=EVERY_KIND,
+)
+def symmetric_sequences_with_one_configuration_agree(u, dear, cheap, rare, spread, in_stock):
+    """The second makes `spread` times the small sales for the same revenue, and rarer huge ones."""
+    count, k, eps = 110, 30, 1 / 2
+    first = {dear: 0.16, 4: cheap, 10**5: rare}
+    second = {dear: 0.16, 4 / spread: cheap * spread, 10**6: rare * u(10**5) / u(10**6)}
+    one, other = (
+        value(u, rm.Sequential([paying(masses)] * count, k)) for masses in (first, second)
+    )
+    classes = paper.classify_prices(u, {p: count * q for p, q in first.items()}, one, eps)
+    totals = [count * 4 * cheap, count * rare * u(10**5)]
+    configuration = paper.Configuration(classes, {dear: 0.16 * count}, *totals)
+    applies = not rare or classes.kind(10**5) == "huge"
+    fits = count * sum(second.values()) <= k or not in_stock
+    close = all_of(
+        equal(classes.large_from, dear), at_most((1 - eps) * max(one, other), min(one, other))
+    )
+    return implies(applies and fits, noting_kinds(configuration, close))
