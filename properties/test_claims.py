@@ -37,7 +37,7 @@ def test_control(entry, evidence, pytestconfig):
 
 def test_the_table_of_claims_is_in_step():
     assert sum(name.startswith(("Lemma", "Claim", "Theorem")) for name in STATEMENTS) == 30
-    assert {name for entry in entries() for name in entry.statements} <= set(STATEMENTS)
+    assert {name for entry in entries() for name in entry.statements} == set(STATEMENTS)
     assert PAGE.read_text("utf-8") == render(), "run: python -m properties.table"
 
 

@@ -11,6 +11,7 @@ from riskmech.design.bic import optimal_bic
 from riskmech.design.border import BorderViolation, check_border
 from riskmech.design.enumeration import design_by_configurations
 from riskmech.design.first_price import first_price_equilibrium
+from riskmech.design.item_prices import design_item_prices, design_random_item_prices
 from riskmech.design.optimal import myerson, optimal_dsic
 from riskmech.design.posted_prices import design_posted_prices, design_random_prices
 from riskmech.design.result import Design
@@ -22,6 +23,7 @@ from riskmech.design.sequences import (
     design_rounds,
     design_sequential,
 )
+from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.posted import PostedPrices, PriceLottery, RandomPrices
 from riskmech.mechanisms.sequential import Rounds, Sequential
@@ -34,8 +36,8 @@ from riskmech.model.errors import (
     SolverError,
     TooLargeError,
 )
-from riskmech.model.instance import Auction, Buyer
-from riskmech.model.outcome import Mechanism, Outcome
+from riskmech.model.instance import Auction, Buyer, Market
+from riskmech.model.outcome import Assignment, Mechanism, Outcome
 from riskmech.model.revenue import Evidence, RevenueLaw
 from riskmech.model.utility import (
     CARA,
@@ -54,6 +56,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CARA",
     "CRRA",
+    "Assignment",
     "Auction",
     "Audit",
     "BorderViolation",
@@ -67,7 +70,9 @@ __all__ = [
     "Evaluation",
     "Evidence",
     "InputError",
+    "ItemPrices",
     "Linear",
+    "Market",
     "Mechanism",
     "Menu",
     "NoLoss",
@@ -76,6 +81,7 @@ __all__ = [
     "PostedPrices",
     "Power",
     "PriceLottery",
+    "RandomItemPrices",
     "RandomPrices",
     "RevenueLaw",
     "RiskmechError",
@@ -92,8 +98,10 @@ __all__ = [
     "design_by_configurations",
     "design_discarding_sequence",
     "design_iid_sequence",
+    "design_item_prices",
     "design_ordered_sequence",
     "design_posted_prices",
+    "design_random_item_prices",
     "design_random_prices",
     "design_rounds",
     "design_sequential",

@@ -13,13 +13,16 @@ from riskmech.design.configurations import (
 )
 from riskmech.design.covering import Infeasible, cover
 from riskmech.design.resolution import Resolution, count_configurations
+from riskmech.mechanisms.copies import Copies, ObliviousPricing
 from riskmech.probability.joint import JointLaw, dominates, independent, merge, split
 from riskmech.probability.topk import correlation_gap, expected_top_k, poisson_limit, top_k_utility
 
 __all__ = [
     "Configuration",
+    "Copies",
     "Infeasible",
     "JointLaw",
+    "ObliviousPricing",
     "PriceClasses",
     "Resolution",
     "classify_prices",

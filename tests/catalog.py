@@ -6,12 +6,13 @@ import numpy as np
 from attrs import evolve
 
 import riskmech as rm
-from tests.instances import LAWS_A, auction_of, instance_a
+from tests.instances import LAWS_A, auction_of, instance_a, random_market
 
 GRID = np.arange(11) / 2
 AVERSE = instance_a(2, rm.Power(0.5), rm.CARA(0.5))
 NEUTRAL_SELLER = evolve(AVERSE, seller=rm.Linear())
 ALIKE = auction_of(LAWS_A[:1] * 3, 2, rm.Power(0.5), rm.CARA(0.5))
+MARKET = random_market(1, values=(2, 2))
 
 CATALOG = {
     "posted prices": (AVERSE, rm.design_posted_prices, ""),
@@ -50,6 +51,9 @@ CATALOG = {
     ),
     "insured": (ALIKE, lambda a: rm.insure(a, rm.SecondPrice(2)), "dsic tie"),
     "first price": (ALIKE, rm.first_price_equilibrium, "dsic tie"),
+    "item prices": (MARKET, rm.design_item_prices, ""),
+    "random item prices": (MARKET, rm.design_random_item_prices, ""),
+    "item configurations": (MARKET, rm.design_by_configurations, ""),
 }
 
 

@@ -54,6 +54,15 @@ def averse_auction(seed, seller=None):
     return rm.Auction(buyers, units, seller or random_seller(rng, 5.0 * units))
 
 
+def random_market(seed, buyers=2, items=2, values=(2, 3), top=10):
+    rng = np.random.default_rng(seed)
+    table = [
+        [random_law(rng, rng.integers(values[0], values[1] + 1), top) for _ in range(items)]
+        for _ in range(buyers)
+    ]
+    return rm.Market(table, random_seller(rng, 0.6 * top * min(buyers, items)))
+
+
 def rescaled(auction, factor, seller):
     buyers = [
         rm.Buyer(rm.Distribution(b.values.support * factor, b.values.probabilities))

@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from fractions import Fraction
 
+import numpy as np
 from scipy import optimize, sparse
 
 
@@ -18,10 +19,19 @@ def laws_of(auction):
     return [buyer.values for buyer in auction.buyers]
 
 
+def bid_profiles(instance):
+    """The profiles of an auction, or of a market with a row of bids for each buyer."""
+    if hasattr(instance, "buyers"):
+        return list(profiles(laws_of(instance)))
+    width = len(instance.values[0])
+    flat = profiles([law for row in instance.values for law in row])
+    return [(p, tuple(v[at : at + width] for at in range(0, len(v), width))) for p, v in flat]
+
+
 def revenue_law(auction, mechanism):
     """The law of revenue, from `outcomes` on every profile."""
     law = defaultdict(Fraction)
-    for weight, bids in profiles(laws_of(auction)):
+    for weight, bids in bid_profiles(auction):
         for chance, outcome in mechanism.outcomes(bids):
             law[math.fsum(outcome.payments)] += weight * Fraction(chance)
     return law
@@ -116,3 +126,26 @@ def winning_chances(auction, mechanism):
                 at = laws[i].values.index(bids[i])
                 chances[i][at] += float(weight) * chance / laws[i].probabilities[at]
     return chances
+
+
+def best_item_prices_value(market, top):
+    """The best whole-number prices up to `top`, and the best order, for 2 buyers and 2 items."""
+    rows = np.array(list(itertools.product(range(1, top + 2), repeat=2)))
+
+    def take(values, left):
+        """For every row of prices: the item taken, or 2 for none, and the payment."""
+        keys = np.where((values >= rows) & left, (values - rows) * 1000 + rows, -1)
+        item = np.where(keys.max(axis=1) >= 0, keys.argmax(axis=1), 2)
+        return item, np.where(item < 2, rows[np.arange(len(rows)), item % 2], 0)
+
+    best = 0.0
+    for first, second in ((0, 1), (1, 0)):
+        total = 0.0
+        for weight, values in bid_profiles(market):
+            item, paid = take(np.array(values[first]), np.array([True, True]))
+            later = np.array(
+                [take(np.array(values[second]), np.arange(2) != j)[1] for j in range(3)]
+            )
+            total += float(weight) * market.seller(paid[:, None] + later[item] + 0.0)
+        best = max(best, total.max())
+    return best

@@ -8,11 +8,17 @@ from attrs import field, frozen
 
 from riskmech.analysis.bic_bounds import BicCertificate, JensenCertificate, ProfileCertificate
 from riskmech.analysis.dsic_bounds import DsicCertificate, SearchCertificate
+from riskmech.analysis.market_bounds import MarketCertificate
 from riskmech.model.errors import CertificateError, InputError
 from riskmech.model.instance import Instance, require_instance
 
 Certificate: TypeAlias = (
-    DsicCertificate | SearchCertificate | BicCertificate | ProfileCertificate | JensenCertificate
+    DsicCertificate
+    | SearchCertificate
+    | BicCertificate
+    | ProfileCertificate
+    | JensenCertificate
+    | MarketCertificate
 )
 
 ROUNDING_ALLOWANCE = 1e-10

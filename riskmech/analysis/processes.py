@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from riskmech.analysis import menu_processes
+from riskmech.analysis.shopping import item_prices
+from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
 from riskmech.mechanisms.posted import PostedPrices, RandomPrices
 from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.standard import FirstPriceEquilibrium, SecondPrice
 from riskmech.mechanisms.tabulated import RiskTransfer
 from riskmech.model.arrays import Floats
-from riskmech.model.instance import Auction, Instance, require_size
+from riskmech.model.instance import Auction, Instance, require_auction, require_market, require_size
 from riskmech.probability.bracket import Process
 from riskmech.probability.chain import price_steps, run_chain
 from riskmech.probability.pivots import Entrant, threshold_revenue, top_sum
@@ -21,10 +23,11 @@ from riskmech.probability.pivots import Entrant, threshold_revenue, top_sum
 
 def revenue_process(instance: Instance, mechanism: object) -> Process | None:
     """The process of a built-in mechanism, or None for any other."""
-    if not isinstance(instance, Auction):
-        return None
     builder = _BUILDERS.get(type(mechanism))
-    return builder(instance, mechanism) if builder else None
+    if builder is None:
+        return None
+    require = require_market if builder is item_prices else require_auction
+    return builder(require(instance), mechanism)
 
 
 def acceptance(auction: Auction, prices: Floats) -> Floats:
@@ -76,5 +79,7 @@ _BUILDERS: dict[type, Callable[[Any, Any], Process | None]] = {
     Rounds: menu_processes.rounds,
     SecondPrice: menu_processes.second_price,
     FirstPriceEquilibrium: menu_processes.first_price,
+    ItemPrices: item_prices,
+    RandomItemPrices: item_prices,
     RiskTransfer: menu_processes.risk_transfer,
 }

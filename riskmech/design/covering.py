@@ -8,11 +8,13 @@ import numpy as np
 from attrs import frozen
 
 from riskmech.design.configurations import Configuration, contributions
+from riskmech.design.market_program import item_lotteries, market_polytope
 from riskmech.design.polytope import Polytope, price_polytope, random_prices
+from riskmech.mechanisms.items import RandomItemPrices
 from riskmech.mechanisms.posted import RandomPrices
 from riskmech.model.arrays import Floats
 from riskmech.model.errors import InputError, SolverError
-from riskmech.model.instance import Auction, require_auction
+from riskmech.model.instance import Instance, Market, require_auction
 from riskmech.model.preferences import apply
 from riskmech.solver.linear import Simplex
 from riskmech.solver.program import Program, beside, dual_bound, sparse, stack
@@ -72,19 +74,31 @@ class Cover:
         return self.simplex.maximize(np.append(worth, np.zeros(len(targets)))).point[: len(worth)]
 
 
-def cover(auction: Auction, configuration: Configuration) -> RandomPrices | Infeasible:
-    """Price lotteries that meet a configuration with at most k expected sales, or why none do."""
+def cover(
+    instance: Instance, configuration: Configuration
+) -> RandomPrices | RandomItemPrices | Infeasible:
+    """Price lotteries that meet a configuration within the stock in expectation, or why none do.
+
+    For a market, they are the lotteries of a soft pricing, before any thinning.
+    """
     if not isinstance(configuration, Configuration):
         raise InputError(f"got a {type(configuration).__name__}; pass a Configuration")
-    polytope = price_polytope(require_auction(auction))
+    polytope = (
+        market_polytope(instance)
+        if isinstance(instance, Market)
+        else price_polytope(require_auction(instance))
+    )
     levels = np.array([price for price, _ in configuration.large])
-    adds = contributions(auction.seller, configuration.classes, levels, polytope.payments)
+    adds = contributions(instance.seller, configuration.classes, levels, polytope.payments)
     wanted = configuration.targets > 0
     units = np.where(wanted, configuration.targets, np.inf)
     problem = Cover(polytope, adds, units)
     duals = problem.obstacle(wanted * 1.0)
     if duals is None:
-        return random_prices(auction, problem.point(wanted * 1.0))
+        point = problem.point(wanted * 1.0)
+        if isinstance(instance, Market):
+            return item_lotteries(instance, point)
+        return random_prices(instance, point)
     tolls, weights = duals[: -len(units)], np.maximum(duals[-len(units) :], 0.0)
     attainable = dual_bound(polytope.program, problem.rows.T @ weights, tolls)
     required = float(weights @ wanted)

@@ -11,10 +11,12 @@ from typing import Literal
 
 import numpy as np
 
+from riskmech.analysis import profiles
 from riskmech.analysis.certificates import Bound
 from riskmech.analysis.evaluation import estimate
 from riskmech.design.configurations import PriceClasses, contributions, least_price_worth
 from riskmech.design.covering import Cover
+from riskmech.design.market_program import THINNING, item_lotteries, market_polytope
 from riskmech.design.menu_program import ex_post_program
 from riskmech.design.polytope import Polytope, price_polytope, random_prices
 from riskmech.design.relaxation import fit_tangent
@@ -22,12 +24,13 @@ from riskmech.design.resolution import Resolution, count_configurations
 from riskmech.design.responses import derandomize
 from riskmech.design.result import Design, M, assemble
 from riskmech.design.tangents import tangent_bound
+from riskmech.mechanisms.items import RandomItemPrices
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
 from riskmech.model.errors import InputError, TooLargeError
-from riskmech.model.instance import Auction
+from riskmech.model.instance import Auction, Instance, Market, require_auction
 from riskmech.model.preferences import apply
 
 MOST_CONFIGURATIONS = 200_000
@@ -38,28 +41,31 @@ COARSE = Resolution()
 
 
 def design_by_configurations(
-    instance: Auction,
+    instance: Instance,
     resolution: Resolution = COARSE,
     *,
     truthfulness: Literal["dsic", "tie"] = "dsic",
     payments: Iterable[float] | None = None,
-) -> Design[PostedPrices | Sequential | Rounds]:
+) -> Design[PostedPrices | Sequential | Rounds | RandomItemPrices]:
     """Run the paper's enumeration at a stated resolution.
 
-    With `"dsic"` it covers configurations by prices (section 3.2). With `"tie"` it covers them by
-    menus on the grid `payments` (Appendix C), run in rounds, or in sequence for identical buyers.
+    With `"dsic"` it covers configurations by prices (section 3.2, or Appendix E for a market).
+    With `"tie"` it covers them by menus on the grid `payments` (Appendix C), which it runs in
+    rounds, or in sequence for identical buyers.
 
     No resolution that can be run is fine enough for the paper's guarantee, so `guarantee` is 0
     and the certificate alone speaks for the result.
     """
     checks.choice(truthfulness, ("dsic", "tie"), "truthfulness")
     count = count_configurations(instance, resolution)
-    _require_hope(count, min(MOST_CONFIGURATIONS, MOST_WORK // len(instance.buyers) ** 2))
-    mechanism: PostedPrices | Sequential | Rounds
+    _require_hope(count, min(MOST_CONFIGURATIONS, MOST_WORK // len(profiles.laws(instance)) ** 2))
+    mechanism: PostedPrices | Sequential | Rounds | RandomItemPrices
     if truthfulness == "tie":
-        mechanism, bound = _menus(instance, payments, resolution, count)
+        mechanism, bound = _menus(require_auction(instance), payments, resolution, count)
     elif payments is not None:
         raise InputError("prices need no grid; drop payments, or pass truthfulness='tie'")
+    elif isinstance(instance, Market):
+        mechanism, bound = _items(instance, resolution, count)
     else:
         mechanism, bound = _prices(instance, resolution, count)
     method = f"best of {count:,} configurations"
@@ -85,6 +91,14 @@ def _menus(
         return kind(problem.menus(point), auction.units)
 
     return _best(polytope, resolution, bound.value, realize), bound
+
+
+def _items(market: Market, resolution: Resolution, count: int) -> tuple[RandomItemPrices, Bound]:
+    polytope = _affordable(market_polytope(market), count)
+    bound = fit_tangent(polytope, market.top_revenue)[1]
+    return _best(
+        polytope, resolution, bound.value, lambda x: item_lotteries(market, x / THINNING)
+    ), bound
 
 
 def _affordable(polytope: Polytope, count: int) -> Polytope:

@@ -164,3 +164,13 @@ def require_size(auction: Auction, count: int) -> None:
             f"the mechanism is for {count} buyers, but the auction has {len(auction.buyers)}; "
             "use the auction that it was designed for"
         )
+
+
+def require_market(given: object) -> Market:
+    """Insist on a `Market`."""
+    if not isinstance(given, Market):
+        raise InputError(
+            f"this function needs a Market, but got a {type(given).__name__}; "
+            "build one with Market(values)"
+        )
+    return given

@@ -27,6 +27,23 @@ class Outcome:
         return sum(self.payments)
 
 
+def _items(given: Iterable[int | None]) -> tuple[int | None, ...]:
+    return tuple(None if item is None else int(item) for item in given)
+
+
+@frozen
+class Assignment:
+    """An outcome in a market: each buyer's item, or None, and what each buyer pays."""
+
+    items: tuple[int | None, ...] = field(converter=_items)
+    payments: tuple[float, ...] = field(converter=_payments)
+
+    @property
+    def revenue(self) -> float:
+        """The sum of the payments."""
+        return sum(self.payments)
+
+
 class Mechanism(Protocol):
     """A rule from bids to outcomes. `evaluate` and `audit` need nothing but `outcomes`.
 

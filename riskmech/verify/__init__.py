@@ -21,6 +21,7 @@ from riskmech.verify.strategies import (
     buyers,
     distributions,
     joint_laws,
+    markets,
     utilities,
 )
 from riskmech.verify.terms import (
@@ -54,6 +55,7 @@ __all__ = [
     "equal",
     "implies",
     "joint_laws",
+    "markets",
     "maximum",
     "minimum",
     "prove",

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.strategies import SearchStrategy
 
 from riskmech.model.distribution import Distribution
-from riskmech.model.instance import Auction, Buyer
+from riskmech.model.instance import Auction, Buyer, Market
 from riskmech.model.utility import CARA, CRRA, Capped, Linear, PiecewiseLinear, Power, Utility
 from riskmech.probability.joint import JointLaw
 
@@ -98,3 +98,19 @@ def auctions(
 ) -> SearchStrategy[Auction]:
     """Auctions that by default are small enough for the exact optimum and an exhaustive audit."""
     return st.builds(Auction, buyers, units, seller)
+
+
+_ONE_OR_TWO = st.integers(1, 2)
+_SHORT_LAWS = distributions(sizes=_ONE_OR_TWO)
+
+
+def markets(
+    *,
+    buyers: SearchStrategy[int] = _ONE_OR_TWO,
+    items: SearchStrategy[int] = _ONE_OR_TWO,
+    values: SearchStrategy[Distribution] = _SHORT_LAWS,
+    seller: SearchStrategy[Utility] = _UTILITIES,
+) -> SearchStrategy[Market]:
+    """Markets with so many buyers and items, by default small enough for an exhaustive audit."""
+    tables = items.flatmap(lambda count: _several(_several(values, st.just(count)), buyers))
+    return st.builds(Market, tables, seller)

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.parametrize("name", CATALOG)
 
 def test_properties(name):
     instance, _, expected = CATALOG[name]
-    outside = [0, 1.5, 4.5, 99] if isinstance(instance, rm.Auction) else []
+    outside = [0, 1.5, 4.5, 99] if isinstance(instance, rm.Auction) else [(0, 0), (4.5, 99)]
     report = rm.audit(instance, Hidden(mechanism(name)), misreports=outside)
     checks = attrs.asdict(report, recurse=False)
     assert {key for key, check in checks.items() if not check} == set(expected.split())
@@ -33,7 +33,7 @@ def test_evaluation_agrees_with_the_outcomes(name):
 
 def test_draws_follow_the_outcomes(name):
     rng = np.random.default_rng(0)
-    *_, (_, bids) = oracles.profiles(oracles.laws_of(CATALOG[name][0]))
+    *_, (_, bids) = oracles.bid_profiles(CATALOG[name][0])
     listed = {outcome: chance for chance, outcome in mechanism(name).outcomes(bids)}
     drawn = Counter(mechanism(name).run(bids, rng) for _ in range(2000))
     assert min(listed.values()) > 0

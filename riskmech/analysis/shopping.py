@@ -1,0 +1,107 @@
+"""What a unit-demand buyer takes from a shelf of items, and the revenue process that follows."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from riskmech.mechanisms.items import ItemPrices, RandomItemPrices, appeal, row_grain
+from riskmech.model.arrays import Bools, Floats, Ints, remainder
+from riskmech.model.distribution import Distribution
+from riskmech.model.errors import InputError, TooLargeError
+from riskmech.model.instance import Market
+from riskmech.probability.bracket import Process
+from riskmech.probability.ledger import Ledger, Precision, advance, opening
+
+MOST_WORK = 5_000_000
+"""The limit on shelves × offers, added up over the buyers."""
+
+
+@frozen(eq=False)
+class Tastes:
+    """Every way in which one buyer may like an offer, from the best liked down.
+
+    Entry e says that item `items[e]` costs `prices[e]` and has appeal `appeals[e]`, which happens
+    with probability `masses[e]`. Entries of different items are independent.
+    """
+
+    items: Ints
+    prices: Floats
+    appeals: Floats
+    masses: Floats
+
+    @classmethod
+    def of(
+        cls, laws: Sequence[Distribution], offers: Sequence[tuple[int, float, float]], grain: float
+    ) -> "Tastes":
+        """The tastes of a buyer who gets each (item, price) with its chance."""
+        parts = [np.empty((4, 0))]
+        for item, price, chance in offers:
+            law = laws[item]
+            entries = np.broadcast_arrays(
+                item, price, appeal(law.support, price, grain), chance * law.masses
+            )
+            parts.append(np.array(entries)[:, law.support >= price])
+        items, prices, appeals, masses = np.hstack(parts)
+        order = np.lexsort((items, -prices, -appeals))
+        return cls(items[order].astype(np.int64), prices[order], appeals[order], masses[order])
+
+    def choices(self, shelves: Bools) -> Floats:
+        """Shelves × (entries, then nothing): the chance that each is what the buyer takes."""
+        own = self.items[:, None] == np.arange(shelves.shape[1])
+        better = np.cumsum(
+            np.vstack([np.zeros(shelves.shape[1]), own * self.masses[:, None]]), axis=0
+        )
+        passed = np.log(np.maximum(remainder(better), 1e-300))
+        passed[:-1][own] = 0.0
+        chances = np.exp(shelves @ passed.T)
+        chances[:, :-1] *= shelves[:, self.items] * self.masses
+        return np.where(chances > 1e-290, chances, 0.0)
+
+
+def item_prices(market: Market, mechanism: ItemPrices | RandomItemPrices) -> Process:
+    """A chain over the buyers, whose row is the set of items that are left."""
+    table, (buyers, items) = mechanism.lotteries, market.shape
+    if (len(table), len(table[0])) != market.shape:
+        raise InputError(
+            f"the mechanism is for {len(table)} buyers and {len(table[0])} items, but the market "
+            f"has {buyers} and {items}; use the market that it was designed for"
+        )
+    offers = [
+        [
+            (item, price, chance)
+            for item, lottery in enumerate(row)
+            for price, chance in zip(lottery.prices, lottery.probabilities, strict=True)
+            if price < math.inf
+        ]
+        for row in table
+    ]
+    shelves = np.cumsum([float(math.comb(min(items, 62), sold)) for sold in range(min(buyers, 63))])
+    work = sum(shelves[min(t, 62)] * (len(offers[i]) + 1) for t, i in enumerate(mechanism.order))
+    if items > 62 or work > MOST_WORK:
+        raise TooLargeError("too many sets of items could be left; sample instead")
+    tastes = [Tastes.of(market.values[i], offers[i], row_grain(table[i])) for i in mechanism.order]
+    return Process(partial(_run, tastes, items), market.top_revenue)
+
+
+def _run(tastes: Sequence[Tastes], items: int, precision: Precision) -> Ledger:
+    """Rows number the distinct shelves, and `shelves` holds each as a bit mask."""
+    ledger, shelves = opening(), np.array([2**items - 1])
+    for own in tastes:
+        deals, index = np.unique(
+            np.column_stack([own.items, own.prices]), axis=0, return_inverse=True
+        )
+        gather = np.append(index.ravel(), len(deals))[:, None] == np.arange(len(deals) + 1)
+        chances = own.choices((shelves[:, None] >> np.arange(items)) & 1 == 1) @ gather
+        taken = np.append(1 << deals[:, 0].astype(np.int64), 0)
+        shelves, after = np.unique(shelves[:, None] & ~taken, return_inverse=True)
+        moves = partial(_moves, after.reshape(chances.shape), np.append(deals[:, 1], 0.0), chances)
+        ledger = advance(ledger, len(taken), moves, precision.per_step(len(tastes)))
+    return ledger
+
+
+def _moves(after: Ints, payments: Floats, chances: Floats, rows: Ints) -> tuple[Any, Any, Any]:
+    return after[rows[:, 0]], payments, chances[rows[:, 0]]
