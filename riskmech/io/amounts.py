@@ -1,0 +1,121 @@
+"""Read a column of amounts as people write them, and refuse to guess where that matters.
+
+One column uses one decimal mark. A cell such as 12,50 or 1.200,5 shows which; a cell such as 1,200
+does not. If no cell shows it and some cell needs it, the user is asked.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
+
+from riskmech.model.errors import InputError
+
+Cell: TypeAlias = str | float
+
+MISSING = frozenset(
+    ["", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "-", "–", "—", "?", "."]
+)
+
+_CODES = "USD EUR GBP CHF JPY CNY CAD AUD NZD SEK NOK DKK PLN CZK HUF INR BRL MXN ZAR RUB KRW"
+_SIGNS = "".join(c for c in map(chr, range(0x20C1)) if unicodedata.category(c) == "Sc")
+_CURRENCY = rf"[A-Z]{{0,2}}[{_SIGNS}]|{_CODES.replace(' ', '|')}|kr\.?|zł|Kč|Fr\.?|Ft|руб\.?|円|元"
+_AMOUNT = re.compile(
+    rf"(?P<before>{_CURRENCY})? ?\+?(?P<digits>[.,]?\d(?:[\d.,' ]{{0,60}}[\d.,])?)"
+    rf"(?P<power>e[-+]?\d{{1,3}})? ?(?P<after>{_CURRENCY})?",
+    re.IGNORECASE,
+)
+_FORMS = {
+    mark: re.compile(
+        rf"(\d*|[1-9]\d{{0,2}}(?P<g>[{other}' ])(\d{{2,3}}(?P=g))*\d{{3}})([{mark}]\d*)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN = re.compile(r"\d{1,60}(?:\.\d{1,2}|\.\d{4,60})?")
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether a cell is empty, or says that there is no value."""
+    return isinstance(cell, str) and cell.strip().casefold() in MISSING
+
+
+def _tidy(cell: str) -> str:
+    text = unicodedata.normalize("NFKC", cell).replace("’", "'").strip(" \t\u200b\u200e\ufeff")
+    text = text[2:-1] if text.startswith('="') and text.endswith('"') else text
+    return re.sub(r"(?<=\d)[.,][-–](?!\d)", "", text.strip("'\""))
+
+
+def looks_numeric(cell: Cell) -> bool:
+    """Whether a cell is meant as a number, valid or not."""
+    return not isinstance(cell, str) or bool(_AMOUNT.fullmatch(_tidy(cell).lstrip("-−")))
+
+
+def read_amounts(
+    cells: Iterable[Cell], decimal: str | None, assumed: str | None, place: Callable[[Cell], str]
+) -> tuple[dict[Cell, float], str | None]:
+    """The amount in each distinct cell, with NaN for a missing one, and the decimal mark if known.
+
+    `decimal` is the user's choice. `assumed` applies if no cell shows the mark. `place` names the
+    first row that holds a cell.
+    """
+    amounts: dict[Cell, float] = {}
+    pending: dict[Cell, tuple[str, str]] = {}
+    shows: dict[str, Cell] = {}
+    currencies: dict[str, Cell] = {}
+    unclear = None
+
+    def fault(cell: Cell, problem: str) -> InputError:
+        return InputError(f"{place(cell)}: {str(cell)[:40]!r} {problem}")
+
+    for cell in dict.fromkeys(cells):
+        if not isinstance(cell, str):
+            if not 0 <= cell <= 1e100:
+                raise fault(cell, "is out of range; bids and counts must be 0 or more, and finite")
+            amounts[cell] = float(cell)
+        elif _PLAIN.fullmatch(cell):
+            amounts[cell] = float(cell)
+            if "." not in shows and "." in cell:
+                shows["."] = cell
+        elif is_missing(cell):
+            amounts[cell] = math.nan
+        else:
+            match = _AMOUNT.fullmatch(_tidy(cell))
+            marks = [m for m, form in _FORMS.items() if match and form.fullmatch(match["digits"])]
+            if not match or not marks:
+                negative = re.search(r"^\D*[-−(]\D*\d|\d-$", cell)
+                raise fault(
+                    cell, f"is {'negative' if negative else 'not a number'}; fix or clear it"
+                )
+            if sign := match["before"] or match["after"]:
+                currencies.setdefault(_currency(sign), cell)
+            pending[cell] = match["digits"], match["power"] or ""
+            if len(marks) == 1:
+                shows.setdefault(marks[0], cell)
+            elif unclear is None and re.search("[.,]", match["digits"]):
+                unclear = cell
+
+    if len(currencies) > 1:
+        first, second, *_ = currencies.values()
+        raise fault(second, f"is in another currency than {first!r}; convert them to one")
+    mark = decimal or next(iter(shows), None)
+    for other, cell in shows.items():
+        if other != mark:
+            source = "is set for this file" if decimal else f"{shows[str(mark)]!r} shows"
+            raise fault(cell, f"does not fit the decimal mark {mark!r} that {source}; use one mark")
+    if mark is None and unclear is not None and (assumed is None or assumed not in str(unclear)):
+        raise fault(
+            unclear,
+            "could have a decimal mark or a thousands separator; "
+            "settle it with --decimal . or --decimal , (decimal= in Python)",
+        )
+    for cell, (digits, power) in pending.items():
+        amounts[cell] = float(re.sub(rf"[^\d{mark or '.'}]", "", digits).replace(",", ".") + power)
+        if amounts[cell] > 1e100:
+            raise fault(cell, "is too large; use a larger unit of money")
+    return amounts, mark
+
+
+def _currency(sign: str) -> str:
+    same = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
+    return same.get(sign.upper(), sign.upper().rstrip("."))

@@ -1,0 +1,181 @@
+"""From a file of past bids, or a histogram of them, to a law of values."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
+
+import numpy as np
+from attrs import frozen
+
+from riskmech.io.amounts import Cell, read_amounts
+from riskmech.io.files import PathLike, located, read_bytes
+from riskmech.io.layout import Layout, find_layout, is_blank
+from riskmech.io.sheets import sheets
+from riskmech.model import checks
+from riskmech.model.arrays import Floats
+from riskmech.model.distribution import Distribution
+from riskmech.model.errors import FileError, InputError, TooLargeError
+
+MOST_ROWS = 10_000_000
+_NO_KEY = frozenset(["", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "-"])
+_TOTALS = frozenset(["total", "totals", "sum", "grand total", "subtotal", "average", "mean"])
+
+
+@frozen
+class Bids:
+    """The law of the values in a file, and an account of every row."""
+
+    distribution: Distribution
+    rows: int
+    """The rows of data, not counting blank ones, the header or a title."""
+    values: int
+    """The values that the law is made of, after `highest_per` and counts."""
+    missing_value: int
+    missing_key: int
+    totals: int
+    """Closing rows that were left out because they are labelled as a total or a mean."""
+    read_as: str
+
+    def __str__(self) -> str:
+        reasons = {
+            "with no value": self.missing_value,
+            "with no key": self.missing_key,
+            "of totals": self.totals,
+        }
+        left_out = ", ".join(f"{count:,} {why}" for why, count in reasons.items() if count)
+        return (
+            f"{self.values:,} values ({len(self.distribution.values):,} distinct) from "
+            f"{self.rows:,} rows; rows left out: {left_out or 'none'}; read as {self.read_as}"
+        )
+
+
+@frozen(eq=False)
+class Columns:
+    """The wanted cells of every row of data, with each row's number."""
+
+    layout: Layout
+    cells: list[Sequence[Cell]]
+    numbers: list[int]
+    totals: int
+
+    def amounts(self, column: int, decimal: str | None) -> tuple[Floats, str | None]:
+        """One column as numbers, with NaN where one is missing, and its decimal mark."""
+        cells, name = self.cells[column], self.layout.names[column]
+
+        def place(cell: Cell) -> str:
+            return f"row {self.numbers[cells.index(cell)]}, column {name!r}"
+
+        # Where commas part the columns, a point is a decimal mark unless some cell shows otherwise.
+        assumed = "." if self.layout.sheet.delimiter == "," else None
+        known, mark = read_amounts(cells, decimal, assumed, place)
+        return np.fromiter(map(known.__getitem__, cells), float, len(cells)), mark
+
+
+def read_columns(
+    path: PathLike,
+    wanted: Sequence[str | None],
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Columns:
+    """The wanted columns of a CSV, TSV or xlsx file."""
+    if decimal is not None:
+        checks.choice(decimal, (".", ","), "decimal")
+    names = [name for name in wanted if name and not name.isdigit()]
+    readings = sheets(read_bytes(path), names, encoding, delimiter, sheet)
+    layout = find_layout(readings, wanted, marked=decimal is not None)
+    width, text = layout.width, layout.sheet.delimiter is not None
+    pick, padding = itemgetter(*layout.columns, 0), [""] * max(width, *layout.columns, 1) + [""]
+    picked, numbers = [], []
+    rows = itertools.islice(layout.sheet.rows(), layout.skipped, None)
+    for number, row in enumerate(rows, layout.skipped + 1):
+        if len(row) != width:
+            if text and not is_blank(row[width:]):
+                raise FileError(
+                    f"row {number}: it has {len(row)} cells, but the table has {width} columns; "
+                    f"put quotation marks around any cell that holds {layout.sheet.delimiter!r}"
+                )
+            row = [*row, *padding[len(row) :]]
+        cells = pick(row)
+        if (isinstance(cells[0], str) and cells[0].strip()) or not is_blank(row):
+            picked.append(cells)
+            numbers.append(number)
+            if len(numbers) > MOST_ROWS:
+                raise TooLargeError(f"it has over {MOST_ROWS:,} rows; make it a histogram")
+    totals = 0
+    while picked and str(picked[-1][-1]).strip(" :").casefold() in _TOTALS:
+        del picked[-1], numbers[-1]
+        totals += 1
+    columns = [list(map(itemgetter(at), picked)) for at in range(len(layout.columns))]
+    return Columns(layout, list(columns), numbers, totals)
+
+
+def read_bids(
+    path: PathLike,
+    column: str | int | None = None,
+    *,
+    count_column: str | int | None = None,
+    highest_per: str | Iterable[str | int] = (),
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Bids:
+    """Read bids, or (value, count) rows, from a CSV, TSV or xlsx file.
+
+    Columns go by name in any letter case, or by number from 1. With `highest_per`, only the highest
+    bid counts among the rows that agree in those columns. The other options settle what cannot be
+    detected. Rows with a missing value or key are left out, and counted in the result.
+    """
+    keys = highest_per.split(",") if isinstance(highest_per, str) else list(highest_per)
+    counted = [] if count_column is None else [count_column]
+    wanted = [None if name is None else str(name).strip() for name in (column, *counted, *keys)]
+    with located(path):
+        if keys and counted:
+            raise InputError("a histogram has no bidders; drop --highest-per or --count-column")
+        table = read_columns(path, wanted, decimal, delimiter, encoding, sheet)
+        values, mark = table.amounts(0, decimal)
+        weights: Floats = np.ones(len(values))
+        if not keys and len(table.cells) > 1:
+            weights = table.amounts(1, mark)[0]
+        present = ~np.isnan(values + weights)
+        kept, weights, no_key = values[present], weights[present], 0
+        if keys:
+            kept, no_key = _highest(values, table.cells[1:])
+            weights = np.ones(len(kept))
+        if not weights.any():
+            raise FileError("no row has a usable value; check the choice of columns")
+        law = Distribution.from_weights(kept, weights)
+    used = " × ".join(map(repr, table.layout.names[: 1 if keys else 2]))
+    read_as = f"column {used}, {table.layout.sheet.source}, decimal mark {mark or '.'!r}"
+    rows, no_value = len(values) + table.totals, int((~present).sum())
+    return Bids(law, rows, round(weights.sum()), no_value, no_key, table.totals, read_as)
+
+
+def _highest(values: Floats, keys: Sequence[Sequence[Cell]]) -> tuple[Floats, int]:
+    """The highest value of each group, and the number of rows with a value and no whole key."""
+    groups, keyed = np.zeros(len(values), np.int64), ~np.isnan(values)
+    with_value = int(keyed.sum())
+    for cells in keys:
+        codes = dict.fromkeys(_NO_KEY, -1)
+        code = {c: codes.setdefault(str(c).strip(), len(codes)) for c in dict.fromkeys(cells)}
+        own = np.fromiter(map(code.__getitem__, cells), np.int64, len(cells))
+        keyed &= own >= 0
+        groups = np.unique(groups * (len(codes) + 1) + own + 1, return_inverse=True)[1]
+    best = np.full(len(values), -math.inf)
+    np.maximum.at(best, groups[keyed], values[keyed])
+    return best[best >= 0], with_value - int(keyed.sum())
+
+
+def read_profile(path: PathLike, columns: Sequence[str | None], decimal: str | None) -> Floats:
+    """Buyers × columns: the bids of one sale, with a row for each buyer and no gaps."""
+    with located(path):
+        table = read_columns(path, columns, decimal)
+        bids = np.column_stack([table.amounts(at, decimal)[0] for at in range(len(columns))])
+        if (gaps := np.isnan(bids).any(axis=1)).any():
+            raise FileError(
+                f"row {table.numbers[np.argmax(gaps)]}: a bid is missing; write 0 for none"
+            )
+        return bids

@@ -1,0 +1,79 @@
+"""Parse JSON and TOML within limits, and check the keys of what comes out."""
+
+import json
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from riskmech.io.files import MOST_BYTES, PathLike, decode, read_bytes, unknown
+from riskmech.model.errors import FileError, InputError, TooLargeError
+
+MOST_DEPTH = 64
+MOST_TOML_BYTES = 16 * 2**20
+
+_QUOTED = re.compile(r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?|#[^\n]*+')
+_LONG_KEY = re.compile(rf"^(?:[^.=,\n]*+\.){{{MOST_DEPTH}}}", re.MULTILINE)
+
+
+def read_document(path: PathLike) -> dict[str, Any]:
+    """The table in a JSON or TOML file."""
+    suffix = Path(path).suffix.casefold()
+    text, _ = decode(read_bytes(path, MOST_TOML_BYTES if suffix == ".toml" else MOST_BYTES))
+    is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
+    bare = _QUOTED.sub("", text)
+    marks = np.frombuffer(re.sub(r"[^\[\]{}]+", "", bare).encode(), np.uint8)
+    depth = np.cumsum(
+        np.where(np.isin(marks, tuple(b"[{")), np.int8(1), np.int8(-1)), dtype=np.int32
+    )
+    if depth.max(initial=0) > MOST_DEPTH or (not is_json and _LONG_KEY.search(bare)):
+        raise TooLargeError(f"it is nested more than {MOST_DEPTH} deep; flatten it")
+    try:
+        if is_json:
+            document = json.loads(text, object_pairs_hook=_without_repeats)
+        else:
+            document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        cut_short = is_json and (not depth.size or depth[-1] > 0)
+        remedy = "it may be truncated, so save or copy it again" if cut_short else "fix that place"
+        raise FileError(
+            f"it is not valid {'JSON' if is_json else 'TOML'} ({error}); {remedy}"
+        ) from None
+    return table_of(document)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"the key {key!r} appears twice in one table; keep one")
+        table[key] = value
+    return table
+
+
+def table_of(given: Any) -> dict[str, Any]:
+    """Insist on a table of keys."""
+    if not isinstance(given, dict):
+        raise InputError(
+            f"expected a table of keys, but found {str(given)[:40]!r}; see docs/files.md"
+        )
+    return given
+
+
+def with_keys(
+    given: Any, required: Collection[str], optional: Collection[str] = ()
+) -> dict[str, Any]:
+    """A table that has every required key, and no key that is neither required nor optional."""
+    table = table_of(given)
+    for key in table:
+        if key not in required and key not in optional:
+            raise unknown("key", key, [*required, *optional])
+    for key in required:
+        if key not in table:
+            raise InputError(f"the key {key!r} is missing; add it")
+    return table

@@ -1,0 +1,124 @@
+"""Read a file within limits, decode it, and write one without ever leaving it half done."""
+
+import codecs
+import difflib
+import os
+import secrets
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from riskmech.model.errors import FileError, InputError, RiskmechError, TooLargeError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MOST_BYTES = 256 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a place, such as a file or a key, in front of any error that the input causes."""
+    try:
+        yield
+    except RiskmechError as error:
+        kind = TooLargeError if isinstance(error, TooLargeError) else FileError
+        raise kind(f"{place}: {error}") from None
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not known, with the nearest one that is."""
+    options = list(known)
+    lowered = {option.casefold(): option for option in options}
+    close = difflib.get_close_matches(str(name).casefold(), lowered, n=1)
+    hint = f"did you mean {lowered[close[0]]!r}?" if close else f"use one of {options[:20]}"
+    return InputError(f"there is no {kind} {str(name)[:60]!r}; {hint}")
+
+
+def read_bytes(path: PathLike, limit: int = MOST_BYTES) -> bytes:
+    """A file's content."""
+    try:
+        with open(path, "rb") as stream:
+            too_large = os.fstat(stream.fileno()).st_size > limit
+            content = b"" if too_large else stream.read(limit + 1)
+    except OSError as error:
+        raise FileError(f"it cannot be read ({error.strerror}); check the path") from None
+    if too_large or len(content) > limit:
+        raise TooLargeError(f"it is larger than {limit // 2**20} MiB; keep only what is needed")
+    if not content.strip():
+        raise FileError("it is empty; save it again")
+    return content
+
+
+def decode(
+    content: bytes, encoding: str | None = None, expected: Callable[[str], bool] = bool
+) -> tuple[str, str]:
+    """The text, and its encoding. Among code pages, one that reads as `expected` is preferred."""
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if chosen := encoding or marked:
+        try:
+            return content.decode(chosen).removeprefix("\ufeff"), chosen
+        except LookupError:
+            raise InputError(f"there is no encoding {chosen!r}; try utf-8 or cp1252") from None
+        except UnicodeError:
+            raise FileError(f"it is not valid {chosen}; save it again as UTF-8") from None
+    fallback = None
+    for name in _guesses(content):
+        try:
+            text = content.decode(name)
+        except UnicodeError:
+            continue
+        if "\0" not in text:
+            fallback = fallback or (text, name)
+            if name.startswith("utf") or expected(text):
+                return text, name
+    if fallback is None:
+        raise FileError("it is not text in any known encoding; save it again as UTF-8")
+    return fallback
+
+
+def _guesses(content: bytes) -> Iterator[str]:
+    import charset_normalizer
+
+    sample = content[:65_536]
+    if b"\0" in sample:
+        wide = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
+        matches = charset_normalizer.from_bytes(sample, cp_isolation=wide, threshold=0.5)
+        yield from (match.encoding for match in matches)
+        return
+    yield from ("utf-8", "cp1252")
+    yield from (match.encoding for match in charset_normalizer.from_bytes(sample))
+    yield from (f"cp{page}" for page in (1250, 1251, 1253, 1254, 1257, 932, 936, 850))
+
+
+def write_atomically(path: PathLike, content: bytes) -> None:
+    """Replace a file in one step, so that a failure leaves the old one as it was."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise FileError(f"{path}: it is not a regular file; give the name of a file")
+    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        try:
+            with draft.open("xb") as stream:
+                if target.exists():
+                    shutil.copymode(target, draft)
+                stream.write(content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise FileError(
+            f"{path}: it cannot be written ({error.strerror}); choose a folder that exists and "
+            "has room"
+        ) from None

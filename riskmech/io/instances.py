@@ -1,0 +1,98 @@
+"""Auctions and markets from TOML or JSON files that people write."""
+
+from typing import Any
+
+from riskmech.io.documents import read_document, table_of, with_keys
+from riskmech.io.files import PathLike, located
+from riskmech.io.notation import parse_utility
+from riskmech.io.storage import from_document
+from riskmech.model import checks
+from riskmech.model.distribution import Distribution
+from riskmech.model.errors import InputError, TooLargeError
+from riskmech.model.instance import Auction, Buyer, Instance, Market
+from riskmech.model.utility import Utility
+
+MOST_BUYERS = 1_000_000
+
+_LAW_KEYS = ("values", "probabilities", "weights", "samples")
+
+
+def buyer_count(given: Any, name: str, so_far: int = 0) -> int:
+    """A number of identical buyers, within the limit."""
+    if (count := checks.whole(given, name)) + so_far > MOST_BUYERS:
+        raise TooLargeError(f"there are more than {MOST_BUYERS:,} buyers; use fewer")
+    return count
+
+
+def read_instance(path: PathLike) -> Instance:
+    """An `Auction` or a `Market` from a file. A saved instance or design will also do."""
+    with located(path):
+        document = read_document(path)
+        if "format" not in document:
+            return _instance(document)
+        saved = from_document(document)
+        instance = getattr(saved, "instance", saved)
+        if not isinstance(instance, Auction | Market):
+            raise InputError("it holds a mechanism and no instance; give an instance or a design")
+        return instance
+
+
+def _instance(document: dict[str, Any]) -> Instance:
+    with_keys(document, ["buyers"], ["units", "seller"])
+    seller, entries = _utility(document, "seller"), checks.listed(document["buyers"], "buyers")
+    is_market = any(isinstance(entry, dict) and "items" in entry for entry in entries)
+    buyers: list[Any] = []
+    for index, entry in enumerate(entries):
+        with located(f"buyers[{index}]"):
+            buyer = _items(entry) if is_market else _buyer(entry)
+            buyers += [buyer] * buyer_count(entry.get("count", 1), "count", len(buyers))
+    if not is_market:
+        return Auction(
+            buyers, with_keys(document, ["buyers", "units"], ["seller"])["units"], seller
+        )
+    if "units" in document:
+        raise InputError("a market has one of each item; remove the key 'units'")
+    return Market(buyers, seller)
+
+
+def _utility(table: dict[str, Any], key: str) -> Utility:
+    with located(key):
+        return parse_utility(table.get(key, "linear"))
+
+
+def _buyer(entry: Any) -> Buyer:
+    with_keys(entry, [], [*_LAW_KEYS, "count", "utility", "items"])
+    return Buyer(_law(entry), _utility(entry, "utility"))
+
+
+def _items(entry: Any) -> list[Distribution]:
+    laws = []
+    for index, item in enumerate(
+        checks.listed(with_keys(entry, ["items"], ["count"])["items"], "items")
+    ):
+        with located(f"items[{index}]"):
+            laws.append(_law(with_keys(item, [], _LAW_KEYS)))
+    return laws
+
+
+def _law(entry: Any) -> Distribution:
+    table = {key: table_of(entry)[key] for key in _LAW_KEYS if key in entry}
+    for key, numbers in table.items():
+        if isinstance(numbers, list) and any(isinstance(number, bool) for number in numbers):
+            raise InputError(f"{key} holds true or false; write numbers")
+    match list(table):
+        case ["values", "probabilities"]:
+            remedy = "make them add up, or name the key 'weights'"
+            return Distribution(
+                table["values"], checks.chances(table["probabilities"], "probabilities", remedy)
+            )
+        case ["values", "weights"]:
+            return Distribution.from_weights(table["values"], table["weights"])
+        case ["samples"]:
+            return Distribution.from_samples(table["samples"])
+        case ["values"] if len(checks.listed(table["values"], "values")) == 1:
+            return Distribution(table["values"], [1.0])
+    raise InputError(
+        f"the keys {list(table)} do not describe a law; "
+        "give values with probabilities or with weights, or give samples"
+    )

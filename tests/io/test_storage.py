@@ -1,0 +1,118 @@
+import json
+import math
+import os
+import random
+import re
+from pathlib import Path
+
+import pytest
+
+import riskmech as rm
+from riskmech.io.storage import TYPES
+from tests import oracles
+from tests.catalog import CATALOG, built
+from tests.instances import AWKWARD, instance_a
+from tests.user_mechanisms import FIRST_PRICE
+
+VERSION_1 = sorted((Path(__file__).parent / "version1").glob("*.json"))
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+@pytest.mark.parametrize("name", CATALOG)
+def test_the_round_trip_is_exact(name, tmp_path):
+    for content in (built(name), CATALOG[name][0]):
+        rm.save(content, tmp_path / "a.json")
+        assert strict((tmp_path / "a.json").read_text())["version"] == 1
+        assert rm.load(tmp_path / "a.json") == content
+
+
+@pytest.mark.parametrize("name", [name for name in AWKWARD if name != "own utility"])
+def test_awkward_designs_come_back(name, tmp_path):
+    for designer in (rm.design_posted_prices, rm.myerson, rm.design_sequential):
+        design = designer(AWKWARD[name])
+        rm.save(design, tmp_path / "a.json")
+        strict((tmp_path / "a.json").read_text())
+        assert rm.load(tmp_path / "a.json") == design
+
+
+def test_a_crowd_is_written_once(tmp_path):
+    crowd = rm.Auction(instance_a(1).buyers * 1000, 5)
+    rm.save(crowd, tmp_path / "a.json")
+    assert (tmp_path / "a.json").read_text().count("Distribution") == 3
+    assert rm.read_instance(tmp_path / "a.json") == crowd
+
+
+@pytest.mark.parametrize("path", VERSION_1, ids=lambda path: path.stem)
+def test_version_1_files_still_open_whole(path, tmp_path):
+    content = rm.load(path)
+    rm.save(content, tmp_path / "again.json")
+    assert strict((tmp_path / "again.json").read_text()) == strict(path.read_text())
+    if isinstance(content, rm.Design):
+        truth = oracles.expected_utility(content.instance, content.mechanism)
+        assert content.expected_utility == pytest.approx(truth)
+        assert rm.recheck(content)
+
+
+def test_every_type_has_a_version_1_file():
+    text = "".join(path.read_text() for path in VERSION_1)
+    assert set(re.findall(r'"type": "(\w+)"', text)) == set(TYPES)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda text: text[: len(text) // 2], "truncated"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2.*upgrade"),
+        (lambda text: text.replace("PostedPrices", "os.system"), "no type 'os.system'"),
+        (lambda text: text.replace('"PostedPrices"', '"Linear"'), "does not belong here"),
+        (lambda text: text.replace('"order"', '"ordre"'), "mechanism.*did you mean 'order'"),
+        (lambda text: text.replace('"units": 2', '"units": 2.5'), "units.*whole number"),
+        (lambda text: "{}", "not written by riskmech"),
+    ],
+)
+def test_a_damaged_file_is_named(tmp_path, spoil, message):
+    rm.save(built("posted prices"), tmp_path / "a.json")
+    (tmp_path / "a.json").write_text(spoil((tmp_path / "a.json").read_text()))
+    with pytest.raises(rm.FileError, match=rf"a\.json: .*{message}"):
+        rm.load(tmp_path / "a.json")
+
+
+def places(node):
+    for key in list(node) if isinstance(node, dict) else range(len(node)):
+        yield node, key
+        if isinstance(node[key], dict | list):
+            yield from places(node[key])
+
+
+@pytest.mark.parametrize("path", VERSION_1, ids=lambda path: path.stem)
+def test_any_one_wrong_entry_loads_or_gives_our_own_error(path, tmp_path):
+    shuffle, refused = random.Random(0), 0
+    for _ in range(40):
+        document = json.loads(path.read_text())
+        node, key = shuffle.choice(list(places(document)))
+        node[key] = shuffle.choice([None, "x", -1, 99, [], {}, math.nan, [[1]], True])
+        (tmp_path / "a.json").write_text(json.dumps(document))
+        try:
+            rm.load(tmp_path / "a.json")
+        except rm.RiskmechError:
+            refused += 1
+    assert refused > 20
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "a.json"
+    path.write_text("precious")
+    for own in (FIRST_PRICE, AWKWARD["own utility"]):
+        with pytest.raises(rm.InputError, match="cannot be saved"):
+            rm.save(own, path)
+
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(rm.FileError, match="No space left"):
+        rm.save(instance_a(1), path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["precious"]
