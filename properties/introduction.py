@@ -1,9 +1,11 @@
 """The examples and remarks of the paper's introduction."""
 
+from functools import cache
 from types import SimpleNamespace
 
 from attrs import evolve
 from hypothesis import strategies as st
+from scipy import stats
 
 import riskmech as rm
 from properties.linearization import EPS, coin
@@ -126,3 +128,23 @@ def serving_the_first_k_is_truthful_and_the_top_k_is_not(price, rival, limit):
     laws = (rm.Distribution(values, [0.5, 0.5]), coin(rival, 1))
     sequence = rm.Sequential([gamble, rm.Menu([rival], [rival], [[1]])], 1, order=[0, 1])
     return bool(rm.audit(rm.Auction(map(rm.Buyer, laws), 1), limit(sequence)).bic)
+
+
+REGULAR = st.sampled_from(
+    [stats.uniform(), stats.uniform(3, 1), stats.expon(), stats.pareto(1.5), stats.lomax(1.3)]
+).map(cache(lambda law: rm.Distribution.from_scipy(law, points=300)))
+TWO_HUMPS = st.just(rm.Distribution([1, 1000], [0.99, 0.01]))
+SELLERS = utilities() | st.sampled_from([1e-3, 0.3]).map(rm.Capped)
+
+
+@supports("Introduction", by="tested", control={"law": TWO_HUMPS, "supply": "unlimited"}, cases=30)
+@claim(law=REGULAR, seller=SELLERS, count=st.integers(1, 12), supply=OneOf("unlimited", 1, 2, 5))
+def the_hedge_price_keeps_its_quoted_factors(law, seller, count, supply):
+    """For regular laws, 1/2 of the optimum with unlimited supply, and 1/8 otherwise."""
+    auction = rm.Auction(
+        [rm.Buyer(law)] * count, count if supply == "unlimited" else supply, seller
+    )
+    hedged = rm.evaluate(auction, rm.hedge_prices(auction)).expected_utility
+    return at_most(
+        rm.design_posted_prices(auction).upper_bound / (2 if supply == "unlimited" else 8), hedged
+    )

@@ -7,6 +7,8 @@ The names listed here are its public interface; the subpackages behind them are 
 from riskmech.analysis.auditing import Audit, Check, Witness, audit
 from riskmech.analysis.certificates import Certificate, check_certificate
 from riskmech.analysis.evaluation import Evaluation, evaluate
+from riskmech.comparison import Comparison, compare
+from riskmech.design.baselines import hedge_prices
 from riskmech.design.bic import optimal_bic
 from riskmech.design.border import BorderViolation, check_border
 from riskmech.design.enumeration import design_by_configurations
@@ -23,14 +25,19 @@ from riskmech.design.sequences import (
     design_rounds,
     design_sequential,
 )
+from riskmech.io.bids import Bids, read_bids
+from riskmech.io.instances import read_instance
+from riskmech.io.storage import load, save
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.posted import PostedPrices, PriceLottery, RandomPrices
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.standard import SecondPrice
 from riskmech.model.distribution import Distribution
+from riskmech.model.elicitation import utility_from_gamble
 from riskmech.model.errors import (
     CertificateError,
+    FileError,
     InputError,
     RiskmechError,
     SolverError,
@@ -50,6 +57,8 @@ from riskmech.model.utility import (
     Utility,
 )
 from riskmech.probability.counts import gamma
+from riskmech.rechecking import Recheck, recheck
+from riskmech.sweeping import Trial, sweep
 
 __version__ = "0.1.0"
 
@@ -59,16 +68,19 @@ __all__ = [
     "Assignment",
     "Auction",
     "Audit",
+    "Bids",
     "BorderViolation",
     "Buyer",
     "Capped",
     "Certificate",
     "CertificateError",
     "Check",
+    "Comparison",
     "Design",
     "Distribution",
     "Evaluation",
     "Evidence",
+    "FileError",
     "InputError",
     "ItemPrices",
     "Linear",
@@ -83,6 +95,7 @@ __all__ = [
     "PriceLottery",
     "RandomItemPrices",
     "RandomPrices",
+    "Recheck",
     "RevenueLaw",
     "RiskmechError",
     "Rounds",
@@ -90,11 +103,13 @@ __all__ = [
     "Sequential",
     "SolverError",
     "TooLargeError",
+    "Trial",
     "Utility",
     "Witness",
     "audit",
     "check_border",
     "check_certificate",
+    "compare",
     "design_by_configurations",
     "design_discarding_sequence",
     "design_iid_sequence",
@@ -109,8 +124,16 @@ __all__ = [
     "evaluate",
     "first_price_equilibrium",
     "gamma",
+    "hedge_prices",
     "insure",
+    "load",
     "myerson",
     "optimal_bic",
     "optimal_dsic",
+    "read_bids",
+    "read_instance",
+    "recheck",
+    "save",
+    "sweep",
+    "utility_from_gamble",
 ]

@@ -16,8 +16,8 @@ FLOORS = [
     {"mechanisms"},
     {"analysis"},
     {"design"},
+    {"io", "comparison", "rechecking", "sweeping", "plot", "paper", "verify"},
     {"__init__"},
-    {"paper", "verify"},
     {"cli"},
     {"__main__"},
 ]

@@ -2,11 +2,13 @@
 
 The unit of work is a *line*: one buyer, one profile of the others' bids, and every report that
 the buyer could make. A small instance has all its lines checked; a large one has a sample.
+Only a large lottery of priority rules gets more: its interim checks are computed from its rules.
 """
 
+import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +16,12 @@ from attrs import fields, frozen
 
 from riskmech.analysis import profiles
 from riskmech.analysis.incentives import Incentives, Prospect, Slip
+from riskmech.analysis.interim import Interim, known_interim
+from riskmech.analysis.menu_space import kinds
 from riskmech.analysis.profiles import NOTHING, Profile, Report, Result
+from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.model import checks
+from riskmech.model.display import Tabular
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, Instance, require_instance
 from riskmech.model.lottery import joint
@@ -28,7 +34,7 @@ MOST_PROFILES, MOST_LINES, MOST_TYPES = 50_000, 30_000, 1_000
 """An audit is exhaustive up to this many profiles, lines, and values of one buyer."""
 
 MOST_RESULTS = 1_000_000
-"""An audit reads at most this many outcomes."""
+"""An exhaustive audit reads at most this many outcomes, and a sampled one a tenth of it."""
 
 SAMPLED_TYPES = 24
 
@@ -63,7 +69,7 @@ class Check:
 
 
 @frozen
-class Audit:
+class Audit(Tabular):
     """The findings on one mechanism."""
 
     dsic: Check
@@ -80,6 +86,11 @@ class Audit:
     """Nothing is sold that is not there."""
     no_positive_transfers: Check
     """The seller never pays a buyer."""
+
+    def _rows(self) -> list[tuple[str, str, str]]:
+        words = {True: "holds", False: "fails", None: "undecided"}
+        found = ((attribute.name, getattr(self, attribute.name)) for attribute in fields(Audit))
+        return [(name, words[c.holds], str(c.witness or c.evidence)) for name, c in found]
 
 
 class _Line(NamedTuple):
@@ -108,13 +119,15 @@ def audit(
     count, sizes = profiles.count_profiles(instance), profiles.type_counts(instance)
     small = count <= MOST_PROFILES and max(sizes) <= MOST_TYPES
     auditor = _Auditor(instance, mechanism, lies, tolerance)
-    if small and sum(count / size for size in sizes) <= MOST_LINES:
-        if auditor.read(_every_line(instance), count):
-            auditor.judge_interim()
-            return auditor.findings(Evidence.EXACT)
-        auditor.results_read = 0
-    auditor.read(_sampled_lines(instance, source), 0)
-    return auditor.findings(Evidence.SAMPLED if auditor.interim else Evidence.UNDECIDED)
+    exhaustive = small and sum(count / size for size in sizes) <= MOST_LINES
+    if exhaustive and auditor.read_every_line(count):
+        return auditor.findings(Evidence.EXACT, Evidence.EXACT)
+    lines = Evidence.SAMPLED if auditor.read_sample(source) else Evidence.UNDECIDED
+    known = known_interim(instance, mechanism) if isinstance(mechanism, PriorityLottery) else None
+    if known is not None and isinstance(instance, Auction):
+        auditor.judge_known(instance, known)
+        return auditor.findings(lines, Evidence.EXACT)
+    return auditor.findings(lines, lines)
 
 
 def _report(instance: Instance, lie: Any) -> Report:
@@ -153,59 +166,81 @@ class _Auditor:
         self.smallest = float(instance.prices[instance.prices > 0].min(initial=math.inf))
         self.smallest = self.smallest if math.isfinite(self.smallest) else 1.0
         self.answers: dict[Profile, list[tuple[float, Result]]] = {}
-        self.results_read = 0
+        self.allowance = MOST_RESULTS
         self.witnesses: dict[str, Witness] = {}
-        self.interim: dict[int, tuple[list[Report], list[Counter[Any]]]] = {}
         self.tastes: dict[int, tuple[Utility, float]] = {}
 
-    def read(self, lines: Iterable[_Line], expected_profiles: float) -> bool:
-        """Judge lines until they end, which gives True, or prove too many, which gives False."""
-        for line in lines:
-            reports = line.values + self.lies
-            try:
-                prospects = [self._prospect(line, report) for report in reports]
-            except TooLargeError:
-                return False
-            incentives = Incentives(line.values, prospects, self.smallest)
-            slips = {
-                "dsic": incentives.dominance(),
-                "tie": incentives.in_expectation(*self._taste(line.buyer))[0],
-                "ex_post_ir": incentives.loss(),
-                "no_positive_transfers": incentives.transfer(),
-            }
-            for name, slip in slips.items():
-                self._note(name, slip, line.buyer, reports, line.others)
-            if expected_profiles or line.buyer not in self.interim:
-                blank = (line.values, [Counter[Any]() for _ in reports])
-                totals = self.interim.setdefault(line.buyer, blank)[1]
-                for total, prospect in zip(totals, prospects, strict=False):
-                    total.update({prize: line.weight * p for prize, p in prospect.items()})
-            pace = max(1.0, expected_profiles / len(self.answers))
-            if self.results_read * pace > MOST_RESULTS:
-                return False
+    def read_every_line(self, profile_count: float) -> bool:
+        """Judge all lines and their averages, unless the outcomes prove too many."""
+        for buyer, lines in itertools.groupby(_every_line(self.instance), lambda line: line.buyer):
+            totals: defaultdict[int, Counter[Any]] = defaultdict(Counter)
+            for line in lines:
+                prospects = self._judge(line)
+                pace = max(1.0, profile_count / max(len(self.answers), 1))
+                if prospects is None or (MOST_RESULTS - self.allowance) * pace > MOST_RESULTS:
+                    return False
+                for report, prospect in enumerate(prospects):
+                    totals[report].update({prize: line.weight * p for prize, p in prospect.items()})
+            self._judge_average(buyer, line.values, list(totals.values()))
         return True
 
-    def judge_interim(self) -> None:
-        """Judge each buyer's lines, averaged over the others' values."""
-        for buyer, (values, totals) in self.interim.items():
-            averaged = Incentives(values, totals, self.smallest)
-            slips = averaged.in_expectation(*self._taste(buyer))
-            for name, slip in zip(("bic", "interim_ir"), slips, strict=True):
-                self._note(name, slip, buyer, values + self.lies, None)
+    def read_sample(self, rng: np.random.Generator) -> bool:
+        """Judge random lines while the allowance lasts. Tell whether any could be read."""
+        self.allowance = MOST_RESULTS // 10
+        judged = map(self._judge, _sampled_lines(self.instance, rng))
+        return sum(1 for _ in itertools.takewhile(bool, judged)) > 0
 
-    def findings(self, evidence: Evidence) -> Audit:
-        """A witness settles a check. Without one, a sample says little about an average."""
+    def judge_known(self, auction: Auction, interim: Interim) -> None:
+        """Judge averages that were computed with no lines."""
+        alike = {
+            (id(interim[i]), kind): i for kind, group in enumerate(kinds(auction)) for i in group
+        }
+        for buyer in alike.values():
+            prospects = [
+                {(0 if deal.wins else NOTHING, deal.payment): p for deal, p in deals.items()}
+                for deals in interim[buyer]
+            ]
+            self._judge_average(buyer, list(auction.buyers[buyer].values.values), prospects)
+
+    def findings(self, lines: Evidence, averages: Evidence) -> Audit:
+        """A witness settles a check. A sample of lines speaks for an average only if all pass."""
         implied_by = {"bic": "tie", "interim_ir": "ex_post_ir"}
 
         def check(name: str) -> Check:
             if name in self.witnesses:
                 return Check(False, Evidence.EXACT, self.witnesses[name])
+            evidence = averages if name in implied_by else lines
             unsupported = evidence is Evidence.SAMPLED and implied_by.get(name) in self.witnesses
             if unsupported or evidence is Evidence.UNDECIDED:
                 return Check(None, Evidence.UNDECIDED)
             return Check(True, evidence)
 
         return Audit(*(check(attribute.name) for attribute in fields(Audit)))
+
+    def _judge(self, line: _Line) -> list[Prospect] | None:
+        """Judge one line and return its prospects, or None if it has too many outcomes."""
+        reports = line.values + self.lies
+        try:
+            prospects = [self._prospect(line, report) for report in reports]
+        except TooLargeError:
+            return None
+        incentives = Incentives(line.values, prospects, self.smallest)
+        slips = {
+            "dsic": incentives.dominance(),
+            "tie": incentives.in_expectation(*self._taste(line.buyer))[0],
+            "ex_post_ir": incentives.loss(),
+            "no_positive_transfers": incentives.transfer(),
+        }
+        for name, slip in slips.items():
+            self._note(name, slip, line.buyer, reports, line.others)
+        return prospects
+
+    def _judge_average(
+        self, buyer: int, values: list[Report], prospects: Sequence[Prospect]
+    ) -> None:
+        slips = Incentives(values, prospects, self.smallest).in_expectation(*self._taste(buyer))
+        for name, slip in zip(("bic", "interim_ir"), slips, strict=True):
+            self._note(name, slip, buyer, values + self.lies, None)
 
     def _taste(self, buyer: int) -> tuple[Utility, float]:
         """A buyer's utility, and the least gain in it that counts."""
@@ -222,8 +257,10 @@ class _Auditor:
     def _prospect(self, line: _Line, report: Report) -> Prospect:
         bids = (*line.others[: line.buyer], report, *line.others[line.buyer :])
         if bids not in self.answers:
+            if self.allowance < 0:
+                raise TooLargeError("the audit has read enough outcomes")
             self.answers[bids] = profiles.results(self.instance, self.mechanism, bids)
-            self.results_read += len(self.answers[bids])
+            self.allowance -= len(self.answers[bids])
             for _, result in self.answers[bids]:
                 self._check_stock(bids, result)
         prospect: defaultdict[tuple[int, float], float] = defaultdict(float)

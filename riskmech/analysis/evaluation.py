@@ -11,8 +11,10 @@ import numpy as np
 from attrs import frozen
 
 from riskmech.analysis import profiles
+from riskmech.analysis.interim import neutral_value
 from riskmech.analysis.processes import revenue_process
 from riskmech.model import checks
+from riskmech.model.display import Tabular, figure, with_evidence
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Instance, require_instance
 from riskmech.model.outcome import Mechanism
@@ -22,11 +24,8 @@ from riskmech.model.utility import CARA, Utility
 from riskmech.probability.bracket import Estimate, Process, bracket
 from riskmech.probability.ledger import Ledger, Precision
 
-MOST_PROFILES = 100_000
-"""A mechanism with no process is run on every profile up to this many, and sampled beyond."""
-
 MOST_RESULTS = 1_000_000
-"""The same, for its outcomes over all profiles."""
+"""A mechanism with no process is sampled if all its profiles have more outcomes than this."""
 
 MOST_SAMPLES = 10_000_000
 Z_99 = 2.5758293035489004
@@ -34,7 +33,7 @@ Z_99 = 2.5758293035489004
 
 
 @frozen
-class Evaluation:
+class Evaluation(Tabular):
     """What a mechanism earns the seller.
 
     `expected_utility` is exact, or the low end of a bracket, or the mean of `samples` draws, as
@@ -53,6 +52,22 @@ class Evaluation:
     def expected_revenue(self) -> float:
         """The mean of the revenue law."""
         return self.revenue.mean
+
+    def _rows(self) -> list[tuple[str, str]]:
+        law = self.revenue
+        return [
+            (
+                "expected utility",
+                with_evidence(self.expected_utility, self.interval, self.evidence),
+            ),
+            ("certainty equivalent", figure(self.certainty_equivalent)),
+            ("expected revenue", f"{figure(law.mean)} ({law.evidence} law)"),
+            ("standard deviation", figure(law.standard_deviation)),
+            (
+                "5%, 50%, 95% quantiles",
+                ", ".join(figure(law.quantile(q)) for q in (0.05, 0.5, 0.95)),
+            ),
+        ]
 
 
 def evaluate(
@@ -92,6 +107,8 @@ def estimate(
     seller = instance.seller
     precision = Precision(work, aversion=seller.a if isinstance(seller, CARA) else None)
     try:
+        if (revenue := neutral_value(instance, mechanism)) is not None:
+            return Estimate.exact(revenue)
         process = revenue_process(instance, mechanism) or _enumerated(instance, mechanism)
         return bracket(process, seller, precision)[0]
     except TooLargeError:
@@ -101,7 +118,7 @@ def estimate(
 
 def _enumerated(instance: Instance, mechanism: Mechanism) -> Process:
     count = profiles.count_profiles(instance)
-    if count > MOST_PROFILES:
+    if count > profiles.MOST_LISTED:
         raise TooLargeError("too many profiles to list; sample instead")
     revenues, masses = [], []
     for done, (weight, bids) in enumerate(profiles.every_profile(instance), start=1):

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from riskmech.analysis import profiles
-from riskmech.analysis.evaluation import MOST_PROFILES
 from riskmech.analysis.processes import acceptance
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.model.arrays import Floats
@@ -20,28 +19,31 @@ def footprint(instance: Instance, mechanism: Mechanism) -> tuple[tuple[float, fl
     """Exact (price, expected sales) pairs, by ascending price. Losers' payments are left out."""
     instance, mechanism = require_instance(instance), profiles.require_mechanism(mechanism)
     if isinstance(instance, Auction) and isinstance(mechanism, PostedPrices):
-        sales = _posted_sales(instance, mechanism)
+        sales = list(zip(mechanism.prices, sale_chances(instance, mechanism).tolist(), strict=True))
     else:
-        sales = _listed_sales(instance, mechanism)
+        sales = list(_listed_sales(instance, mechanism))
     masses: defaultdict[float, float] = defaultdict(float)
     for price, mass in sales:
         masses[price] += mass
     return tuple(sorted((price, mass) for price, mass in masses.items() if mass > 0))
 
 
-def _posted_sales(auction: Auction, mechanism: PostedPrices) -> Iterator[tuple[float, float]]:
+def sale_chances(auction: Auction, mechanism: PostedPrices) -> Floats:
+    """The chance that each buyer is reached while units last, and accepts."""
     require_size(auction, len(mechanism.prices))
     chances = acceptance(auction, np.array(mechanism.prices))
     sold: Floats = np.ones(1)
     for buyer in mechanism.order:
-        yield mechanism.prices[buyer], float(chances[buyer] * sold[: mechanism.units].sum())
-        sold = add_counts(sold, binomial(1, chances[buyer], 1), mechanism.units)
+        accepts = binomial(1, chances[buyer], 1)
+        chances[buyer] *= sold[: mechanism.units].sum()
+        sold = add_counts(sold, accepts, mechanism.units)
+    return chances
 
 
 def _listed_sales(instance: Instance, mechanism: Mechanism) -> Iterator[tuple[float, float]]:
-    if profiles.count_profiles(instance) > MOST_PROFILES:
+    if profiles.count_profiles(instance) > profiles.MOST_LISTED:
         raise TooLargeError(
-            f"this footprint needs every value profile, and there are more than {MOST_PROFILES:,}; "
+            f"this needs every value profile, and there are over {profiles.MOST_LISTED:,}; "
             "use fewer buyers or values, or a PostedPrices mechanism"
         )
     for weight, bids in profiles.every_profile(instance):

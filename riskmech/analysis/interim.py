@@ -1,30 +1,64 @@
 """What each value of each buyer faces, on average over the others' truthful bids."""
 
+import math
 from collections import defaultdict
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
 from riskmech.analysis import profiles
-from riskmech.analysis.evaluation import MOST_PROFILES
-from riskmech.mechanisms.menus import NO_DEAL, Deal, level_of
+from riskmech.mechanisms.menus import NO_DEAL, Deal, Menu, level_of
+from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, require_size
+from riskmech.model.instance import Auction, Instance, require_size
+from riskmech.model.lottery import collected
 from riskmech.model.outcome import Mechanism
-from riskmech.probability.ranking import expected_winners
+from riskmech.model.preferences import apply, is_linear
+from riskmech.probability.ranking import RankedPairs, expected_winners
 
 Interim: TypeAlias = list[list[dict[Deal, float]]]
 """For each buyer and each of its values, the probability of each deal."""
 
 
+def known_interim(instance: Instance, mechanism: Mechanism) -> Interim | None:
+    """The interim laws of a mechanism that ranks its buyers, at any size; None for any other."""
+    if isinstance(instance, Auction) and isinstance(mechanism, RankedAuction):
+        return _ranked(instance, mechanism)
+    if isinstance(instance, Auction) and isinstance(mechanism, PriorityLottery):
+        return _by_priority(instance, mechanism)
+    return None
+
+
+def neutral_value(instance: Instance, mechanism: Mechanism) -> float | None:
+    """A linear seller's exact expected utility from a lottery of priority rules, at any size."""
+    if not (isinstance(instance, Auction) and isinstance(mechanism, PriorityLottery)):
+        return None
+    payments = [
+        0.0,
+        *(p for menu in mechanism.chosen + mechanism.passed_over for p in menu.payments),
+    ]
+    reach = len(instance.buyers) * np.array([min(payments), max(payments)])
+    interim = _by_priority(instance, mechanism) if is_linear(instance.seller, *reach) else None
+    if interim is None:
+        return None
+    revenue = math.fsum(
+        mass * chance * deal.payment
+        for buyer, own in zip(instance.buyers, interim, strict=True)
+        for mass, deals in zip(buyer.values.probabilities, own, strict=True)
+        for deal, chance in deals.items()
+    )
+    return float(apply(instance.seller, revenue))
+
+
 def interim_deals(auction: Auction, mechanism: Mechanism) -> Interim:
-    """The interim law of every deal: at any size for a ranked auction, and else by listing."""
-    if isinstance(mechanism, RankedAuction):
-        return _ranked(auction, mechanism)
-    if profiles.count_profiles(auction) > MOST_PROFILES:
+    """The interim law of every deal, by listing the profiles if there is no other way."""
+    if (known := known_interim(auction, mechanism)) is not None:
+        return known
+    if profiles.count_profiles(auction) > profiles.MOST_LISTED:
         raise TooLargeError(
-            f"this needs every value profile, and there are more than {MOST_PROFILES:,}; "
+            f"this needs every value profile, and there are more than {profiles.MOST_LISTED:,}; "
             "use fewer buyers or values, or Myerson's auction"
         )
     laws = [buyer.values for buyer in auction.buyers]
@@ -60,3 +94,36 @@ def _ranked(auction: Auction, mechanism: RankedAuction) -> Interim:
         reached = (deals[: level_of(ladder.thresholds, value) + 1] for value in buyer.values.values)
         found.append([dict(d) | {NO_DEAL: max(0.0, 1 - sum(p for _, p in d))} for d in reached])
     return found
+
+
+def _by_priority(auction: Auction, mechanism: PriorityLottery) -> Interim | None:
+    """None unless each group has the one law that its menus were made for, and no rule has ties."""
+    require_size(auction, len(mechanism.groups))
+    laws = {
+        group: buyer.values for group, buyer in zip(mechanism.groups, auction.buyers, strict=True)
+    }
+    if len(laws) < len(mechanism.chosen) or any(
+        buyer.values != laws[group] or buyer.values.values != mechanism.chosen[group].values
+        for group, buyer in zip(mechanism.groups, auction.buyers, strict=True)
+    ):
+        return None
+    pairs = RankedPairs([laws[group] for group in sorted(laws)], mechanism.groups, mechanism.units)
+    offered = np.zeros(len(pairs.masses))
+    for weight, ranking in zip(mechanism.probabilities, mechanism.rankings, strict=True):
+        ranks = np.concatenate(ranking)
+        if len(set(ranks.tolist())) < len(ranks):
+            return None
+        offered += weight * pairs.chances(np.argsort(ranks))
+
+    def mixed(chosen: Menu, passed_over: Menu, value: float, chance: float) -> dict[Deal, float]:
+        sides = ((chance, chosen), (1 - chance, passed_over))
+        lottery = collected((w * p, deal) for w, menu in sides for p, deal in menu.lottery(value))
+        return {deal: p for p, deal in lottery}
+
+    tables = [
+        list(map(partial(mixed, chosen, passed_over), chosen.values, own.tolist()))
+        for chosen, passed_over, own in zip(
+            mechanism.chosen, mechanism.passed_over, pairs.split(offered), strict=True
+        )
+    ]
+    return [tables[group] for group in mechanism.groups]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from riskmech.analysis.profiles import count_profiles
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.standard import FirstPriceEquilibrium, SecondPrice
@@ -52,6 +53,8 @@ def rounds(auction: Auction, mechanism: Rounds) -> Process | None:
     The row holds how many such buyers are still to come, and how many of them will be served.
     """
     if mechanism.rounds is not None or any(menu.losing for menu in mechanism.menus):
+        if count_profiles(auction) * math.factorial(min(len(mechanism.menus), 20)) > 50_000:
+            raise TooLargeError("too many profiles and orders to list; sample instead")
         return None
     called = tuple(menu.scaled(mechanism.chance_of_call) for menu in mechanism.menus)
     steps, highest, lowest = _steps(auction, called)

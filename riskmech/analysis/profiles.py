@@ -21,6 +21,9 @@ Profile: TypeAlias = tuple[Report, ...]
 
 NOTHING = -1
 
+MOST_LISTED = 100_000
+"""A mechanism is run on every profile only up to this many."""
+
 
 class Result(NamedTuple):
     """An outcome of either kind: each buyer's item or NOTHING. An auction's units are item 0."""

@@ -1,18 +1,45 @@
 """Floor 6: arguments in, tables out. No mathematics."""
 
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
 import typer
 
+from riskmech import RiskmechError, __version__
 from riskmech.cli.demo import demo
+from riskmech.cli.designing import compare, design
+from riskmech.cli.output import report
+from riskmech.cli.saved import check, run
 
-app = typer.Typer(add_completion=False, no_args_is_help=True)
-app.command()(demo)
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for _command in (demo, design, compare, run, check):
+    app.command()(_command)
 
 
-@app.callback()
-def _options() -> None:
+@app.callback(invoke_without_command=True)
+def _options(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
     """Auctions and prices for sellers and buyers who dislike risk."""
+    if version or context.invoked_subcommand is None:
+        print(f"riskmech {__version__}" if version else context.get_help())
+        raise typer.Exit
 
 
-def main() -> None:
-    """Run the `riskmech` command."""
-    app()
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the `riskmech` command. The status is 1 if a check fails, and 2 after a mistake."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return int(app(arguments, prog_name="riskmech", standalone_mode=False) or 0)
+    except (RiskmechError, ImportError) as error:
+        report(f"error: {error}")
+    except MemoryError:
+        report("error: out of memory; use fewer buyers or values")
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # typer does not export its class of usage errors
+            raise
+        report(f"error: {error.format_message().rstrip('.')}; see --help")
+    return 2

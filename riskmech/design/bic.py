@@ -15,6 +15,7 @@ from riskmech.analysis.bic_bounds import (
     relaxed_optimum,
 )
 from riskmech.analysis.certificates import Bound
+from riskmech.analysis.evaluation import estimate
 from riskmech.analysis.menu_space import Participation, Terms
 from riskmech.design.bic_profiles import optimum_by_profiles
 from riskmech.design.menu_program import MenuBlock, MenuProgram, choose_terms, kinds_of
@@ -27,6 +28,7 @@ from riskmech.model.arrays import Floats
 from riskmech.model.instance import Auction
 from riskmech.probability.bracket import Estimate
 from riskmech.probability.ironing import ironed_virtual_values
+from riskmech.probability.ranking import RankedPairs
 from riskmech.solver.program import sparse
 
 SMOOTHING = (0.0, 0.5, 0.8, 0.95)
@@ -64,7 +66,9 @@ def _by_priority_rules(
     pairs = np.concatenate([b.reports + s for b, s in zip(problem.blocks, starts, strict=False)])
     winning = np.concatenate([1 / b.stakes for b in problem.blocks]) * (problem.deals < len(worth))
     demand = sparse(pairs, np.arange(len(pairs)), winning, (starts[-1], len(pairs)))
-    mixture = RuleMixture(laws, kinds_of(spaces), auction.units, problem.program, demand)
+    mixture = RuleMixture(
+        RankedPairs(laws, kinds_of(spaces), auction.units), problem.program, demand
+    )
     objective = problem.volumes * np.tile(worth, 2)[problem.deals]
 
     best: list[Floats] = [np.zeros(len(law.values) ** 2) for law in laws]
@@ -90,4 +94,4 @@ def _by_priority_rules(
     tables = list(map(MenuBlock.chances, problem.blocks, problem.split(found.point)))
     mechanism = mixture.mechanism(found.point, np.array(terms.payments), tables)
     certificate = BicCertificate(terms, None, tuple(tuple(own.tolist()) for own in best))
-    return mechanism, Estimate.exact(found.value), Bound.of(auction, certificate)
+    return mechanism, estimate(auction, mechanism), Bound.of(auction, certificate)

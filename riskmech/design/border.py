@@ -15,6 +15,7 @@ from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.model import checks
 from riskmech.model.errors import InputError, SolverError
 from riskmech.model.instance import Auction, require_auction
+from riskmech.probability.ranking import RankedPairs
 from riskmech.solver.program import Program, sparse, stack
 
 TOLERANCE = 1e-8
@@ -44,13 +45,14 @@ def check_border(
     wanted = np.concatenate(rows)
     # The one variable is the share of the promises that is kept.
     base = Program(sparse([], [], [], (0, 1)), np.empty(0), np.ones(1))
-    mixture = RuleMixture(laws, range(len(laws)), auction.units, base, stack(wanted[:, None]))
+    ranked = RankedPairs(laws, range(len(laws)), auction.units)
+    mixture = RuleMixture(ranked, base, stack(wanted[:, None]))
     pairs = [(buyer, value) for buyer, law in enumerate(laws) for value in law.values]
     scores = smoothed = wanted
     while time.monotonic() < deadline:
         order = np.argsort(-scores, kind="stable")
-        promised = np.cumsum((wanted * mixture.volumes)[order])
-        available = np.cumsum((mixture.offer(order) * mixture.volumes)[order])
+        promised = np.cumsum((wanted * ranked.volumes)[order])
+        available = np.cumsum((ranked.chances(order) * ranked.volumes)[order])
         excess = promised * (1 - TOLERANCE / 2) - available
         if excess.max() > 0:
             size = int(np.argmax(excess))

@@ -12,8 +12,7 @@ import numpy as np
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.model.arrays import Floats, Ints, remainder
-from riskmech.model.distribution import Distribution
-from riskmech.probability.ranking import expected_winners
+from riskmech.probability.ranking import RankedPairs
 from riskmech.solver.linear import Simplex, Solution
 from riskmech.solver.program import Matrix, Program, sparse, stack
 
@@ -21,44 +20,25 @@ from riskmech.solver.program import Matrix, Program, sparse, stack
 class RuleMixture:
     """A program whose demand for units, pair by pair, must be met by a mixture of rules."""
 
-    def __init__(
-        self,
-        laws: Sequence[Distribution],
-        groups: Sequence[int],
-        units: int,
-        base: Program,
-        demand: Matrix,
-    ) -> None:
-        """Buyer i has the law `laws[groups[i]]`. `demand @ x` is each pair's chance of winning."""
-        self.laws, self.groups, self.units = laws, groups, units
-        self.copies = np.bincount(groups)
-        self.owners = np.repeat(np.arange(len(laws)), [len(law.values) for law in laws])
-        self.masses = np.concatenate([law.masses for law in laws])
-        self.volumes = self.masses * self.copies[self.owners]
+    def __init__(self, pairs: RankedPairs, base: Program, demand: Matrix) -> None:
+        """`demand @ x` is each pair's chance of winning."""
+        self.pairs = pairs
         self.base, self.orders = base, list[Ints]()
-        self.offers: list[Floats] = []
         self._seen: set[bytes] = set()
         matrix = stack(base.matrix, demand, sparse([], [], [], (1, len(base.ceilings))))
-        limits = np.concatenate([base.limits, np.zeros(len(self.masses)), [1.0]])
+        limits = np.concatenate([base.limits, np.zeros(len(pairs.masses)), [1.0]])
         self._simplex = Simplex(Program(matrix, limits, base.ceilings))
-
-    def offer(self, order: Ints) -> Floats:
-        """Each pair's chance of being chosen under one ranking."""
-        units, wins = min(self.units, len(self.groups)), np.empty(len(order))
-        wins[order] = expected_winners(self.owners[order], self.masses[order], self.copies, units)
-        return np.asarray(np.minimum(wins / self.volumes, 1.0))
 
     def add(self, scores: Sequence[Floats]) -> bool:
         """Add the rule that ranks by each of these scores. Tell whether any was new."""
         columns = []
         for score in scores:
             order = np.argsort(-score, kind="stable")
-            offer = self.offer(order)
+            offer = self.pairs.chances(order)
             offer[offer < 1e-11] = 0.0
             if (key := offer.round(11).tobytes()) not in self._seen:
                 self._seen.add(key)
                 self.orders.append(order)
-                self.offers.append(offer)
                 columns.append(np.concatenate([np.zeros(len(self.base.limits)), -offer, [1.0]]))
         if columns:
             self._simplex.add_columns(np.array(columns).T)
@@ -67,19 +47,19 @@ class RuleMixture:
     def maximize(self, objective: Floats) -> tuple[Solution, Floats]:
         """The optimum over the rules so far, and the score that its duals give each pair."""
         found = self._simplex.maximize(np.append(objective, np.zeros(len(self.orders))))
-        return found, found.duals[len(self.base.limits) : -1] / self.volumes
+        return found, found.duals[len(self.base.limits) : -1] / self.pairs.volumes
 
     def mechanism(self, point: Floats, grid: Floats, tables: Sequence[Floats]) -> PriorityLottery:
         """The lottery that gives each group its table of values × (winning, losing) × payments."""
         weights = point[len(self.base.ceilings) :]
         used = np.flatnonzero(weights > 1e-13) if weights.max() > 1e-13 else np.zeros(1, np.int64)
         weights = np.maximum(weights[used], 1e-13) / np.maximum(weights[used], 1e-13).sum()
-        cuts = np.cumsum([len(law.values) for law in self.laws])[:-1]
-        offered = np.split(
-            weights @ np.array([self.offer(self.orders[rule]) for rule in used]), cuts
+        pairs = self.pairs
+        offered = pairs.split(
+            weights @ np.array([self.pairs.chances(self.orders[rule]) for rule in used])
         )
         chosen, passed_over = [], []
-        for law, table, chance in zip(self.laws, tables, offered, strict=True):
+        for law, table, chance in zip(pairs.laws, tables, offered, strict=True):
             winning, losing = table[:, 0], table[:, 1]
             wins = winning.sum(axis=1, keepdims=True)
             kept = winning / np.maximum(np.maximum(chance[:, None], wins), 1e-300)
@@ -90,6 +70,6 @@ class RuleMixture:
             chosen.append(Menu.of(law.values, grid, np.stack([kept, declined * loss], axis=1)))
             passed_over.append(Menu.of(law.values, grid, np.stack([0 * loss, loss], axis=1)))
         rankings = [
-            [part.tolist() for part in np.split(np.argsort(self.orders[r]), cuts)] for r in used
+            [part.tolist() for part in pairs.split(np.argsort(self.orders[r]))] for r in used
         ]
-        return PriorityLottery(self.groups, rankings, weights, chosen, passed_over, self.units)
+        return PriorityLottery(pairs.groups, rankings, weights, chosen, passed_over, pairs.units)

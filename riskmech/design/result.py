@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from riskmech.analysis.certificates import Bound, Certificate
+from riskmech.mechanisms.summary import summarize
 from riskmech.model import checks
 from riskmech.model.arrays import first_best
+from riskmech.model.display import Tabular, figure, share_floor, with_evidence
 from riskmech.model.instance import Instance
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
@@ -23,10 +25,10 @@ M = TypeVar("M", bound=Mechanism)
 
 
 @frozen
-class Design(Generic[M_co]):
+class Design(Tabular, Generic[M_co]):
     """A mechanism, what it earns, and a proof of how much more could be earned."""
 
-    instance: Instance
+    instance: Instance = field(repr=False)
     mechanism: M_co
     method: str
     """How the mechanism was found, in words."""
@@ -36,7 +38,7 @@ class Design(Generic[M_co]):
     """How `interval` was obtained."""
     upper_bound: float
     """No mechanism of the class `certificate.compared_with` has a higher expected utility."""
-    certificate: Certificate
+    certificate: Certificate = field(repr=False)
     guarantee: float
     """The share of the optimum that this method reaches on every instance."""
 
@@ -49,6 +51,18 @@ class Design(Generic[M_co]):
     def ratio(self) -> float:
         """The share of the optimum that is certified on this instance."""
         return self.expected_utility / self.upper_bound if self.upper_bound else 1.0
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [
+            (self.method, summarize(self.mechanism)),
+            (
+                "expected utility",
+                with_evidence(self.expected_utility, self.interval, self.evidence),
+            ),
+            ("upper bound", f"{figure(self.upper_bound)} over {self.certificate.compared_with}"),
+            ("certified ratio", share_floor(self.ratio)),
+            ("guarantee", share_floor(self.guarantee)),
+        ]
 
 
 def assemble(

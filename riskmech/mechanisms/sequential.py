@@ -123,8 +123,8 @@ class Rounds:
     def outcomes(self, bids: Bids) -> tuple[tuple[float, Outcome], ...]:
         """Every (probability, outcome) pair for these bids."""
         bids = read_bids(bids, len(self.menus))
-        orders = 3 * math.factorial(min(len(bids), 20))
-        require_listable(orders * (1 + (self.rounds or 0) // 1000))
+        # Each order is a walk of its own, so five buyers are as many as can be listed quickly.
+        require_listable(math.factorial(min(len(bids), 20)) * (1000 + (self.rounds or 0) // 10))
         found: list[tuple[float, Outcome]] = []
         for weight, order in self._orders():
             found += [(weight * p, o) for p, o in _listed(self.menus, order, self.units, bids)]

@@ -19,3 +19,7 @@ class SolverError(RiskmechError, RuntimeError):
 
 class CertificateError(RiskmechError, ValueError):
     """A certificate is malformed, or does not fit the instance."""
+
+
+class FileError(InputError):
+    """A file cannot be read or written. The message names the file, the place and the remedy."""

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from riskmech.model.arrays import Floats, Ints, tail_sums
+from riskmech.model.distribution import Distribution
 from riskmech.probability.counts import add_rows, binomial
 
 
@@ -89,3 +90,25 @@ def expected_top_sum(
         owners[starts], np.add.reduceat(mass, starts), np.array(copies), min(units, sum(copies))
     )
     return float(winners @ score[starts])
+
+
+class RankedPairs:
+    """The (group, value) pairs of buyers who fall into groups with one law each."""
+
+    def __init__(self, laws: Sequence[Distribution], groups: Sequence[int], units: int) -> None:
+        """Buyer i has the law `laws[groups[i]]`."""
+        self.laws, self.groups, self.units = laws, groups, units
+        self.copies = np.bincount(groups)
+        self.owners = np.repeat(np.arange(len(laws)), [len(law.values) for law in laws])
+        self.masses = np.concatenate([law.masses for law in laws])
+        self.volumes = self.masses * self.copies[self.owners]
+
+    def chances(self, order: Ints) -> Floats:
+        """Each pair's chance of being served under one ranking, with ties in a group by lot."""
+        units, wins = min(self.units, len(self.groups)), np.empty(len(order))
+        wins[order] = expected_winners(self.owners[order], self.masses[order], self.copies, units)
+        return np.asarray(np.minimum(wins / self.volumes, 1.0))
+
+    def split(self, array: Floats) -> list[Floats]:
+        """One entry for each pair, cut into the groups."""
+        return np.split(array, np.cumsum([len(law.values) for law in self.laws]))[:-1]

@@ -1,9 +1,13 @@
 """Test a claim on random cases with hypothesis, steering toward the cases that nearly fail."""
 
 import math
+import threading
 import time
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
+from unittest import mock
 
 import hypothesis
 from hypothesis import strategies as st
@@ -29,6 +33,32 @@ class _RefutedError(Exception):
 
 class _OutOfTimeError(BaseException):
     """Stops hypothesis, which would take an ordinary exception for a failing case."""
+
+
+_ONE_AT_A_TIME = threading.RLock()
+
+
+@contextmanager
+def _without_harvested_constants() -> Iterator[None]:
+    """Make the cases depend on the seed alone.
+
+    Hypothesis mixes in numbers that it finds in whichever local modules are imported, and has no
+    setting to stop it. Two processes would then draw different cases from one seed.
+    """
+    from hypothesis.internal.conjecture import providers
+
+    with _ONE_AT_A_TIME, ExitStack() as stack:
+        if hasattr(providers, "_get_local_constants"):
+            empty = type(providers._get_local_constants())()
+            stack.enter_context(
+                mock.patch.object(providers, "_get_local_constants", return_value=empty)
+            )
+            stack.enter_context(
+                mock.patch.object(
+                    providers, "CONSTANTS_CACHE", type(providers.CONSTANTS_CACHE)(1024)
+                )
+            )
+        yield
 
 
 def _strategy(domain: Any) -> st.SearchStrategy[Any]:
@@ -88,7 +118,8 @@ def sample(claim: Claim, *, cases: int = 200, seed: int = 0, seconds: float = 30
             hypothesis.target(-found.slack)
 
     try:
-        run()
+        with _without_harvested_constants():
+            run()
     except (_RefutedError, _OutOfTimeError):
         if failed:
             return Verdict(subject.name, Status.REFUTED, "by a random case", (*failed[-1].items(),))

@@ -57,6 +57,9 @@ def test_a_crowd_needs_no_list_of_profiles_and_never_oversells():
     low, high = rm.evaluate(auction, design.mechanism, samples=500).interval
     assert rm.myerson(auction).expected_utility < design.expected_utility
     assert low <= design.expected_utility <= high
+    assert rm.audit(auction, design.mechanism).bic == rm.Check(True, rm.Evidence.EXACT)
+    bolder = evolve(auction, buyers=[rm.Buyer(auction.buyers[0].values)] * 200)
+    assert rm.audit(bolder, design.mechanism).bic.holds is False
     assert len(design.mechanism.run([8] * 200, rng).winners) <= 30
 
 

@@ -1,0 +1,198 @@
+"""`riskmech design` and `riskmech compare`."""
+
+import inspect
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Context, Option
+
+import riskmech as rm
+from riskmech.cli import options as o
+from riskmech.cli.output import print_json, progress
+from riskmech.io.files import located, unknown, write_atomically
+from riskmech.io.notation import parse_grid
+from riskmech.io.storage import as_data
+from riskmech.model.display import figure
+
+DESIGNERS: dict[str, Callable[..., rm.Design[Any]]] = {
+    "posted-prices": rm.design_posted_prices,
+    "random-prices": rm.design_random_prices,
+    "myerson": rm.myerson,
+    "optimal-dsic": rm.optimal_dsic,
+    "configurations": rm.design_by_configurations,
+    "sequential": rm.design_sequential,
+    "ordered-sequence": rm.design_ordered_sequence,
+    "rounds": rm.design_rounds,
+    "iid-sequence": rm.design_iid_sequence,
+    "discarding-sequence": rm.design_discarding_sequence,
+    "optimal-bic": rm.optimal_bic,
+    "eso-futo": rm.eso_futo,
+    "item-prices": rm.design_item_prices,
+    "random-item-prices": rm.design_random_item_prices,
+}
+_CHOICES = f"By default posted-prices, or item-prices for a market. One of: {', '.join(DESIGNERS)}."
+
+
+def _designer(name: str, options: dict[str, Any]) -> Callable[[Any], rm.Design[Any]]:
+    if name not in DESIGNERS:
+        raise unknown("mechanism", name, DESIGNERS)
+    given = {
+        key: options[key]
+        for key in ("payments", "participation", "eps", "time_limit")
+        if options[key] is not None
+    }
+    for key in given.keys() - inspect.signature(DESIGNERS[name]).parameters.keys():
+        raise rm.InputError(f"{o.flag(key)} does not apply to {name}; drop it")
+    if "payments" in given:
+        with located("--payments"):
+            given["payments"] = parse_grid(given["payments"])
+    if "participation" in given:
+        given["participation"] = given["participation"].replace("-", "_")
+    return lambda instance: DESIGNERS[name](instance, **given)
+
+
+# Typer reads the options from these signatures, and `context.params` hands them on together.
+def design(
+    context: Context,
+    file: o.File = None,
+    mechanism: Annotated[
+        str | None,
+        Option(help=_CHOICES),
+    ] = None,
+    bids: o.BidsFile = None,
+    column: o.Column = None,
+    count_column: o.CountColumn = None,
+    highest_per: o.HighestPer = None,
+    decimal: o.DecimalMark = None,
+    delimiter: o.Delimiter = None,
+    encoding: o.Encoding = None,
+    sheet: o.Worksheet = None,
+    points: o.Points = None,
+    buyers: o.Buyers = None,
+    units: o.Units = None,
+    seller: o.Seller = None,
+    buyer_utility: o.BuyerUtility = None,
+    payments: Annotated[str | None, Option(help="The grid: 0,5,10 or LOW:HIGH:STEP.")] = None,
+    participation: Annotated[str | None, Option(help="ex-post or interim.")] = None,
+    eps: Annotated[float | None, Option(help="The ε of the guarantee.")] = None,
+    time_limit: Annotated[
+        float | None, Option(help="Stop searching after so many seconds.")
+    ] = None,
+    target: o.Target = None,
+    save: Annotated[Path | None, Option(help="Save the design to this JSON file.")] = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Design a mechanism for an instance, or for a file of past bids."""
+    o.require_outputs([save], [file, bids])
+    with progress("designing"):
+        instance, account = o.read_sale(context.params)
+        default = "item-prices" if isinstance(instance, rm.Market) else "posted-prices"
+        name = mechanism or default
+        if (
+            name in DESIGNERS
+            and name != "configurations"
+            and ("item" in name) != ("item" in default)
+        ):
+            raise rm.InputError(f"{name} is for another kind of sale; try --mechanism {default}")
+        found = _designer(name, context.params)(instance)
+        result = rm.evaluate(instance, found.mechanism)
+    risk = {
+        "expected_revenue": result.expected_revenue,
+        "standard_deviation": result.revenue.standard_deviation,
+        "certainty_equivalent": result.certainty_equivalent,
+    }
+    if target is not None:
+        risk["shortfall_probability"] = result.revenue.shortfall_probability(target)
+    if save is not None:
+        rm.save(found, save)
+    if not as_json:
+        print(found, "", f"revenue ({result.revenue.evidence})", sep="\n")
+        print(
+            *(f"  {key.replace('_', ' '):22} {figure(value)}" for key, value in risk.items()),
+            sep="\n",
+        )
+        return
+    fields = (
+        "expected_utility",
+        "upper_bound",
+        "ratio",
+        "guarantee",
+        "interval",
+        "evidence",
+        "method",
+    )
+    print_json(
+        {field: getattr(found, field) for field in fields}
+        | {
+            "compared_with": found.certificate.compared_with,
+            "revenue_evidence": result.revenue.evidence,
+        }
+        | risk
+        | account
+        | {"mechanism": as_data(found.mechanism)}
+    )
+
+
+def compare(
+    context: Context,
+    file: o.File = None,
+    bids: o.BidsFile = None,
+    column: o.Column = None,
+    count_column: o.CountColumn = None,
+    highest_per: o.HighestPer = None,
+    decimal: o.DecimalMark = None,
+    delimiter: o.Delimiter = None,
+    encoding: o.Encoding = None,
+    sheet: o.Worksheet = None,
+    points: o.Points = None,
+    buyers: o.Buyers = None,
+    units: o.Units = None,
+    seller: o.Seller = None,
+    buyer_utility: o.BuyerUtility = None,
+    saved: Annotated[
+        list[Path] | None, Option("--with", help="Add a saved design or mechanism.")
+    ] = None,
+    target: o.Target = None,
+    csv: Annotated[Path | None, Option(help="Write the table to this CSV file.")] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw the revenue laws to a png, svg or pdf file.")
+    ] = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Put designed prices beside the usual alternatives."""
+    o.require_outputs([csv, plot], [file, bids, *(saved or [])])
+    draw = _painter(plot) if plot else None
+    with progress("comparing"):
+        instance, account = o.read_sale(context.params)
+        own = {str(path): rm.load(path) for path in saved or []}
+        table = rm.compare(instance, own, target=target)
+        if csv is not None:
+            table.write_csv(csv)
+        if draw is not None:
+            draw(table)
+    if as_json:
+        print_json({"target": table.target, "mechanisms": table.records()} | account)
+    else:
+        print(table)
+
+
+def _painter(path: Path) -> Callable[[rm.Comparison], None]:
+    """A way to save the picture, made before the work so that a mistake shows at once."""
+    from riskmech import plot
+
+    kind = path.suffix.casefold().removeprefix(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise rm.InputError(
+            f"{path}: that kind of picture is not known; end it in .png, .svg or .pdf"
+        )
+    from matplotlib.figure import Figure
+
+    def draw(table: rm.Comparison) -> None:
+        picture, content = Figure(figsize=(7.5, 4.2), layout="constrained"), io.BytesIO()
+        plot.revenue_laws(table, picture.add_subplot())
+        picture.savefig(content, format=kind, dpi=130)
+        write_atomically(path, content.getvalue())
+
+    return draw

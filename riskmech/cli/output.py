@@ -1,0 +1,52 @@
+"""Results go to standard output, and everything else to standard error."""
+
+import json
+import math
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from riskmech.model.display import printable
+
+FIRST_REPORT, NEXT_REPORT = 2.0, 5.0
+
+
+def report(message: str) -> None:
+    """One line on standard error."""
+    print(f"riskmech: {printable(message)}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(activity: str) -> Iterator[None]:
+    """Say every few seconds that long work is still going on."""
+    done, started = threading.Event(), time.monotonic()
+
+    def keep_reporting() -> None:
+        pause = FIRST_REPORT
+        while not done.wait(pause):
+            report(f"{activity}, {time.monotonic() - started:.0f} s so far")
+            pause = NEXT_REPORT
+
+    reporter = threading.Thread(target=keep_reporting, daemon=True)
+    reporter.start()
+    try:
+        yield
+    finally:
+        done.set()
+        reporter.join()
+
+
+def _standard(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _standard(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_standard, value))
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """Standard JSON, in which infinity is the text "inf"."""
+    print(json.dumps(_standard(result), indent=2, allow_nan=False))

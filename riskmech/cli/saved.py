@@ -1,0 +1,77 @@
+"""`riskmech run` and `riskmech check`, which work on saved files."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import attrs
+import numpy as np
+from typer import Argument, Exit, Option
+
+import riskmech as rm
+from riskmech.analysis.profiles import require_mechanism
+from riskmech.cli import options as o
+from riskmech.cli.output import print_json, progress
+from riskmech.io.bids import read_profile
+from riskmech.io.files import located
+from riskmech.io.notation import parse_numbers
+from riskmech.model import checks
+
+
+def run(
+    file: Annotated[Path, Argument(help="A saved design or mechanism.")],
+    values: Annotated[
+        list[str] | None, Argument(help="Each buyer's bid. In a market, its bids joined by commas.")
+    ] = None,
+    bids: Annotated[
+        Path | None, Option(help="Read the bids from a file, a row for each buyer.")
+    ] = None,
+    column: Annotated[str | None, Option(help="Its column, or one for each item: a,b,c.")] = None,
+    decimal: o.DecimalMark = None,
+    seed: Annotated[int | None, Option(help="Fix the coins of a random mechanism.")] = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run a saved mechanism on the bids of one sale."""
+    if bool(values) == (bids is not None):
+        raise rm.InputError("give the bids once: after the file, or with --bids")
+    saved = rm.load(file)
+    with located(file):
+        mechanism: Any = require_mechanism(getattr(saved, "mechanism", saved))
+    if bids is None:
+        rows = [parse_numbers(value) for value in values or []]
+    else:
+        rows = read_profile(bids, [*column.split(",")] if column else [None], decimal).tolist()
+    rng = np.random.default_rng(None if seed is None else checks.whole(seed, "--seed", least=0))
+    if isinstance(mechanism, rm.ItemPrices | rm.RandomItemPrices):
+        outcome: Any = mechanism.run(rows, rng)
+        result = {"items": outcome.items}
+        prizes = ["nothing" if item is None else f"item {item}" for item in outcome.items]
+    else:
+        if len(rows) > 1 and any(len(row) != 1 for row in rows):
+            raise rm.InputError("an auction takes one bid from each buyer; write decimals as 12.5")
+        outcome = mechanism.run([bid for row in rows for bid in row], rng)
+        result = {"winners": sorted(outcome.winners)}
+        prizes = [
+            "a unit" if i in outcome.winners else "nothing" for i in range(len(outcome.payments))
+        ]
+    if as_json:
+        print_json(result | {"payments": outcome.payments, "revenue": outcome.revenue})
+        return
+    for buyer, (prize, payment) in enumerate(zip(prizes, outcome.payments, strict=True)):
+        if payment or prize != "nothing":
+            print(f"buyer {buyer} gets {prize} and pays {payment:,.10g}")
+    print(f"revenue {outcome.revenue:,.10g}")
+
+
+def check(
+    file: Annotated[Path, Argument(help="A saved design.")], as_json: o.AsJson = False
+) -> None:
+    """Recheck a saved design's value, certificate and truthfulness."""
+    design = rm.load(file)
+    with progress("checking"), located(file):
+        found = rm.recheck(design)
+    if as_json:
+        print_json({"holds": bool(found), "findings": [attrs.asdict(f) for f in found.findings]})
+    else:
+        print(found)
+    if not found:
+        raise Exit(1)

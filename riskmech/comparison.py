@@ -1,0 +1,195 @@
+"""One table of mechanisms on one instance, with the baselines that a seller would pick instead."""
+
+import csv
+import io
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from attrs import evolve, frozen
+
+from riskmech.analysis.auditing import Audit, audit
+from riskmech.analysis.certificates import check_certificate
+from riskmech.analysis.evaluation import Evaluation, evaluate
+from riskmech.design.baselines import best_second_price, best_single_price, hedge_prices
+from riskmech.design.item_prices import design_item_prices, design_random_item_prices
+from riskmech.design.optimal import ranked_auction
+from riskmech.design.posted_prices import design_posted_prices
+from riskmech.design.result import Design
+from riskmech.io.files import PathLike, write_atomically
+from riskmech.model import checks
+from riskmech.model.display import Tabular, figure, printable, share_floor
+from riskmech.model.errors import InputError, TooLargeError
+from riskmech.model.instance import Auction, Instance, require_instance
+from riskmech.model.outcome import Mechanism
+from riskmech.model.utility import Linear
+
+
+@frozen
+class Row:
+    """One mechanism's line in a comparison."""
+
+    name: str
+    mechanism: Mechanism
+    evaluation: Evaluation
+    audit: Audit
+    ratio: float | None
+    """Expected utility over a bound on the class `compared_with`, or None if no bound applies."""
+    compared_with: str | None
+
+    @property
+    def truthfulness(self) -> str:
+        """The strongest kind of truthfulness that the audit found, in a word or two."""
+        if self.audit.feasible.holds is False:
+            return "infeasible"
+        for name in ("dsic", "tie", "bic"):
+            if check := getattr(self.audit, name):
+                return name.upper() + (" (sampled)" if check.evidence == "sampled" else "")
+        return "undecided" if self.audit.bic.holds is None else "none"
+
+
+@frozen
+class Comparison(Tabular):
+    """Mechanisms side by side. A shortfall is a revenue below `target`."""
+
+    instance: Instance
+    target: float
+    rows: tuple[Row, ...]
+
+    def __getitem__(self, name: str) -> Row:
+        return {row.name: row for row in self.rows}[name]
+
+    def records(self) -> list[dict[str, Any]]:
+        """The table as plain data, ready for JSON or `pandas.DataFrame`."""
+        return [
+            {
+                "mechanism": row.name,
+                "mean": row.evaluation.expected_revenue,
+                "spread": row.evaluation.revenue.standard_deviation,
+                "shortfall": row.evaluation.revenue.shortfall_probability(self.target),
+                "certainty_equivalent": row.evaluation.certainty_equivalent,
+                "expected_utility": row.evaluation.expected_utility,
+                "truthfulness": row.truthfulness,
+                "ratio": row.ratio,
+                "compared_with": row.compared_with,
+                "evidence": str(row.evaluation.revenue.evidence),
+            }
+            for row in self.rows
+        ]
+
+    def write_csv(self, path: PathLike) -> None:
+        """Write `records`. A name that a spreadsheet would run as a formula gets an apostrophe."""
+        records, text = self.records(), io.StringIO()
+        writer = csv.DictWriter(text, records[0])
+        writer.writeheader()
+        for record in records:
+            name = printable(record["mechanism"])
+            guard = "'" * name.lstrip().startswith(tuple("=+-@"))
+            writer.writerow(record | {"mechanism": guard + name})
+        write_atomically(path, text.getvalue().encode("utf-8-sig"))
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        header = ("", "mean", "spread", "shortfall", "sure", "truthful", "ratio", "evidence")
+        return [header] + [
+            (
+                record["mechanism"],
+                figure(record["mean"]),
+                figure(record["spread"]),
+                f"{record['shortfall']:.1%}",
+                figure(record["certainty_equivalent"]),
+                record["truthfulness"],
+                "" if record["ratio"] is None else share_floor(record["ratio"]),
+                record["evidence"],
+            )
+            for record in self.records()
+        ]
+
+    def _note(self) -> str:
+        classes = dict.fromkeys(row.compared_with for row in self.rows if row.compared_with)
+        return (
+            f"spread: standard deviation. shortfall: chance of less than {figure(self.target)}. "
+            f"sure: certainty equivalent.\nratio: certified share of the best of its class: "
+            f"{'; '.join(classes)}."
+        )
+
+
+def compare(
+    instance: Instance,
+    mechanisms: Mapping[str, Mechanism | Design[Any]] | None = None,
+    *,
+    target: float | None = None,
+    rng: np.random.Generator | int = 0,
+) -> Comparison:
+    """Evaluate and audit designed prices, the usual baselines, and any `mechanisms` of your own.
+
+    `target` defaults to half of the highest mean revenue. A DSIC mechanism's ratio is against the
+    best DSIC mechanism. Any other has one only if it is a `Design`, against that design's class.
+    """
+    instance, source = require_instance(instance), checks.generator(rng)
+    if not isinstance(mechanisms, Mapping | None):
+        raise InputError("mechanisms must map names to mechanisms; pass {'mine': mechanism}")
+    target = None if target is None else checks.number(target, "target")
+    reference, entries = _baselines(instance)
+    entries |= {str(name): entry for name, entry in (mechanisms or {}).items()}
+    bounds = {reference.certificate.compared_with: reference.upper_bound}
+    for design in (entry for entry in entries.values() if isinstance(entry, Design)):
+        if design is not reference and design.instance == instance:
+            kind, bound = (
+                design.certificate.compared_with,
+                check_certificate(instance, design.certificate),
+            )
+            bounds[kind] = min(bound, bounds.get(kind, bound))
+
+    def row(name: str, entry: Mechanism | Design[Any]) -> Row:
+        mechanism = entry.mechanism if isinstance(entry, Design) else entry
+        value, report = (
+            evaluate(instance, mechanism, rng=source),
+            audit(instance, mechanism, rng=source),
+        )
+        kind = None
+        if isinstance(entry, Design) and entry.certificate.compared_with in bounds:
+            kind = entry.certificate.compared_with
+        elif report.dsic and report.ex_post_ir and report.no_positive_transfers:
+            kind = reference.certificate.compared_with
+        if kind is None or report.feasible.holds is False or report.bic.holds is False:
+            return Row(name, mechanism, value, report, None, None)
+        ratio = value.interval[0] / bounds[kind] if bounds[kind] else 1.0
+        return Row(name, mechanism, value, report, ratio, kind)
+
+    rows = tuple(map(row, entries, entries.values()))
+    if target is None:
+        target = float(f"{max(own.evaluation.expected_revenue for own in rows) / 2:.2g}")
+    return Comparison(instance, target, rows)
+
+
+def _baselines(instance: Instance) -> tuple[Design[Any], dict[str, Mechanism | Design[Any]]]:
+    """The design whose bound the baselines share, and the standard rows."""
+    if not isinstance(instance, Auction):
+        design = design_item_prices(instance)
+        return design, {
+            "item prices": design,
+            "revenue-maximizing prices": design_item_prices(
+                evolve(instance, seller=Linear())
+            ).mechanism,
+            "random item prices": design_random_item_prices(instance).mechanism,
+        }
+    posted = design_posted_prices(instance)
+    entries: dict[str, Mechanism | Design[Any]] = {
+        "posted prices": posted,
+        "Myerson": ranked_auction(instance, instance.prices),
+        "revenue-maximizing prices": design_posted_prices(
+            evolve(instance, seller=Linear())
+        ).mechanism,
+    }
+    simple: dict[str, Callable[[Auction], Mechanism]] = {
+        "best single price": best_single_price,
+        "second price with reserve": best_second_price,
+    }
+    if len(instance.crowds) == 1:
+        simple["Hedge price"] = hedge_prices
+    try:
+        return posted, entries | {name: build(instance) for name, build in simple.items()}
+    except TooLargeError as error:
+        raise TooLargeError(
+            "this auction is too large to tune the baselines; call evaluate on each mechanism"
+        ) from error

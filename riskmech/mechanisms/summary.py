@@ -1,0 +1,42 @@
+"""A mechanism in one line of words."""
+
+import itertools
+import math
+from collections.abc import Iterable
+
+from riskmech.mechanisms.items import ItemPrices
+from riskmech.mechanisms.posted import PostedPrices
+from riskmech.mechanisms.ranked import RankedAuction
+from riskmech.mechanisms.standard import SecondPrice
+
+MOST_PARTS = 8
+
+
+def _price(price: float) -> str:
+    return f"{price:,.10g}" if price < math.inf else "no offer"
+
+
+def _first_few(parts: Iterable[str], separator: str = ", ") -> str:
+    shown = list(itertools.islice(parts, MOST_PARTS + 1))
+    return separator.join(shown[:MOST_PARTS] + ["…"] * (len(shown) > MOST_PARTS))
+
+
+def runs(prices: Iterable[float]) -> str:
+    """Prices in order, with equal neighbours counted."""
+    counted = ((len(list(run)), price) for price, run in itertools.groupby(prices))
+    return _first_few(f"{count:,} at {_price(price)}" for count, price in counted)
+
+
+def summarize(mechanism: object) -> str:
+    """The prices or reserves where those say most, and otherwise the kind of mechanism."""
+    match mechanism:
+        case PostedPrices(prices=prices, order=order):
+            return "offers in order: " + runs(prices[buyer] for buyer in order)
+        case RankedAuction(ladders=ladders):
+            return "reserves: " + runs(min(own.thresholds, default=math.inf) for own in ladders)
+        case SecondPrice(reserve=reserve):
+            return f"reserve {_price(reserve)}"
+        case ItemPrices(prices=table, order=order):
+            rows = (f"buyer {i}: {_first_few(map(_price, table[i]), ' / ')}" for i in order)
+            return _first_few(rows, "; ")
+    return type(mechanism).__name__

@@ -1,0 +1,67 @@
+"""Show results as aligned text in a terminal and as a table in a notebook."""
+
+import html
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+
+def printable(label: object) -> str:
+    """A user's label on one line, with control characters spelled out so that none takes effect."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
+
+
+def figure(number: float) -> str:
+    """A number to five significant digits, with large amounts written out."""
+    return f"{number:,.0f}" if 1e4 <= abs(number) < 1e15 else f"{number:.5g}"
+
+
+def share_floor(ratio: float) -> str:
+    """A certified share to four places, never rounded up by more than floating-point noise."""
+    return f"{ratio:.4f}" if ratio < 0 else f"{int(ratio * 1e4 + 1e-3) / 1e4:.4f}"
+
+
+def with_evidence(value: float, interval: tuple[float, float], evidence: str) -> str:
+    """A number, how it was obtained, and its interval if it has one."""
+    ends = "" if evidence == "exact" else f", {interval[0]:.8g} to {interval[1]:.8g}"
+    return f"{figure(value)} ({evidence}{ends})"
+
+
+def _width(text: str) -> int:
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+class Tabular(ABC):
+    """A result that can lay itself out as rows of text."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def _rows(self) -> Sequence[Sequence[str]]: ...
+
+    def _note(self) -> str:
+        return ""
+
+    def __str__(self) -> str:
+        rows = [list(map(printable, row)) for row in self._rows()]
+        widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+        lines = (
+            "  ".join(
+                cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)
+            )
+            for row in rows
+        )
+        return "\n".join([*(line.rstrip() for line in lines), self._note()]).rstrip()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        rows = (
+            "".join(f'<td style="text-align:left">{html.escape(printable(c))}</td>' for c in row)
+            for row in self._rows()
+        )
+        table = "".join(f"<tr>{row}</tr>" for row in rows)
+        style = "tex2jax_ignore mathjax_ignore"  # dollar signs in labels are not mathematics
+        return f'<table class="{style}">{table}</table>{html.escape(self._note())}'

@@ -1,0 +1,148 @@
+import json
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from attrs import evolve
+
+import riskmech as rm
+from riskmech.cli import main, output
+from riskmech.cli.demo import RENT, gallery_sale
+from riskmech.cli.designing import DESIGNERS
+from tests.catalog import built
+
+ROOT = Path(__file__).parents[2]
+BIDS = (
+    "--bids bids.csv --column bid --highest-per lot,bidder --buyers 6 --units 2 --seller cara:0.01"
+)
+
+
+@pytest.fixture
+def riskmech(capsys, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "docs" / "examples", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    rm.save(rm.PostedPrices([10, 20], 1), "prices.json")
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+def test_the_demo_shows_what_caution_buys_and_costs(riskmech):
+    auction = gallery_sale()
+    safe, bold = (
+        rm.evaluate(auction, rm.design_posted_prices(version).mechanism)
+        for version in (auction, evolve(auction, seller=rm.Linear()))
+    )
+    assert safe.revenue.shortfall_probability(RENT) < bold.revenue.shortfall_probability(RENT) / 5
+    status, shown, _ = riskmech("demo")
+    assert status == 0
+    assert f"Caution costs {bold.expected_revenue - safe.expected_revenue:,.0f}" in shown
+
+
+def test_from_bids_to_json(riskmech):
+    status, shown, notes = riskmech(f"design {BIDS} --json")
+    law = rm.read_bids("bids.csv", highest_per="lot,bidder").distribution
+    design, found = (
+        rm.design_posted_prices(rm.Auction([rm.Buyer(law)] * 6, 2, rm.CARA(0.01))),
+        json.loads(shown),
+    )
+    assert status == 0
+    assert [found[key] for key in ("expected_utility", "upper_bound", "ratio")] == [
+        design.expected_utility, design.upper_bound, design.ratio,
+    ]  # fmt: skip
+    assert "1 with no value, 1 with no key" in notes
+    assert found["bids"]["missing_key"] == 1
+
+
+@pytest.mark.parametrize("name", DESIGNERS)
+def test_every_mechanism_designs_saves_checks_and_runs(riskmech, name):
+    sale, bids = "--bids bids.csv --points 3 --buyers 2 --units 2", "70 300"
+    if "item" in name:
+        sale, bids = "rooms.toml", "90,60,320 140,100,130 70,80,0"
+    assert riskmech(f"design {sale} --mechanism {name} --target 50 --save d.json")[0] == 0
+    assert riskmech("check d.json")[0] == 0
+    assert json.loads(riskmech(f"run d.json {bids} --seed 1 --json")[1])["revenue"] >= 0
+
+
+def test_run_takes_bids_from_the_line_or_a_file(riskmech):
+    Path("sale.csv").write_text("who;bid\na;15,5\nb;19\n")
+    shown = {
+        riskmech(f"run prices.json {bids}")[1] for bids in ("15.5 19", "15.5,19", "--bids sale.csv")
+    }
+    assert shown == {"buyer 0 gets a unit and pays 10\nrevenue 10\n"}
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "failed"),
+    [
+        ("posted prices", {"interval": (2.01, 2.01)}, ["expected_utility"]),
+        ("posted prices", {"upper_bound": 2.05}, ["upper_bound"]),
+        ("posted prices", {"guarantee": 0.999}, ["guarantee"]),
+        ("optimal BIC", {"certificate": built("Myerson").certificate}, ["dsic"]),
+    ],
+)
+def test_check_catches_each_false_claim(riskmech, name, change, failed):
+    rm.save(evolve(built(name), **change), "forged.json")
+    status, shown, _ = riskmech("check forged.json --json")
+    assert status == 1
+    assert {f["claim"] for f in json.loads(shown)["findings"] if not f["holds"]} >= set(failed)
+
+
+def test_compare_writes_a_table_and_a_picture(riskmech):
+    riskmech("design cautious-buyers.json --mechanism optimal-bic --save [b].json")
+    status, shown, _ = riskmech(
+        "compare cautious-buyers.json --with [b].json --csv t.csv --plot t.png"
+    )
+    assert status == 0
+    assert "[b].json" in shown
+    assert "Myerson" in Path("t.csv").read_text("utf-8-sig")
+    assert Path("t.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("design", "give one source"),
+        ("design nowhere.toml", "nowhere.toml: it cannot be read"),
+        ("design bids.csv", "pass it with --bids"),
+        ("design --bids bids.csv", "add --buyers"),
+        ("design gallery.toml --mechanism myersn", "did you mean 'myerson'"),
+        ("design gallery.toml --mechanism item-prices", "try --mechanism posted-prices"),
+        ("design gallery.toml --payments 1,2", "does not apply to posted-prices"),
+        ("design gallery.toml --mechanism sequential --payments 0:1", "LOW:HIGH:STEP"),
+        ("design gallery.toml --seller cara", "--seller: 'cara' has the wrong parameters"),
+        ("design gallery.toml --units two", "see --help"),
+        ("design gallery.toml --buyers 3", "goes with --bids"),
+        ("design gallery.toml --save gallery.toml", "choose another name"),
+        ("design gallery.toml --save no/d.json", "folder does not exist"),
+        ("compare gallery.toml --plot t.bmp", "end it in .png"),
+        ("check gallery.toml", "not written by riskmech"),
+        ("check prices.json", "makes no claims"),
+        ("run prices.json 1", "1 bids for 2 buyers"),
+        ("run prices.json 1 x", "not a list of numbers"),
+        ("desing", "see --help"),
+    ],
+)
+def test_a_mistake_gives_one_line(riskmech, line, message):
+    status, shown, notes = riskmech(line)
+    assert (status, shown, notes.count("\n")) == (2, "", 1)
+    assert message in notes
+
+
+def test_progress_goes_to_standard_error(capsys, monkeypatch):
+    monkeypatch.setattr(output, "FIRST_REPORT", 0.0)
+    with output.progress("working"):
+        while not (notes := capsys.readouterr().err):
+            time.sleep(0.01)
+    assert notes.startswith("riskmech: working")
+
+
+def test_the_real_command_has_a_version_a_help_and_a_status():
+    def run(argument):
+        command = [sys.executable, "-m", "riskmech", argument]
+        return subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+
+    assert run("--version").stdout == f"riskmech {rm.__version__}\n"
+    assert "compare" in run("--help").stdout
+    assert run("design").returncode == 2

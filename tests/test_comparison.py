@@ -1,0 +1,108 @@
+import csv
+import io
+
+import matplotlib
+import pytest
+from scipy import stats
+
+import riskmech as rm
+from riskmech import plot
+from tests import oracles
+from tests.catalog import AVERSE, built
+from tests.instances import auction_of, random_auction
+from tests.user_mechanisms import FIRST_PRICE
+
+matplotlib.use("Agg")
+LABELS = ["=1+1", "[red]<b>x</b>", r"$\nope$", "_hidden", "two\nlines\x1b[2J"]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    matplotlib.pyplot.close("all")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_baselines_are_the_best_of_their_kinds(seed):
+    auction = random_auction(seed)
+    table, prices = rm.compare(auction), auction.prices.tolist()
+    best = {
+        "best single price": max(
+            oracles.posted_value(auction, [p] * len(auction.buyers)) for p in prices
+        ),
+        "second price with reserve": max(
+            oracles.expected_utility(auction, rm.SecondPrice(auction.units, p)) for p in prices
+        ),
+    }
+    for name, value in best.items():
+        assert table[name].evaluation.expected_utility == pytest.approx(value)
+    assert all(row.truthfulness == "DSIC" and row.ratio <= 1 for row in table.rows)
+
+
+@pytest.mark.parametrize(("count", "units", "price"), [(4, 4, 0.25), (4, 1, 0.75), (10, 9, 0.25)])
+def test_the_hedge_price_of_uniform_buyers(count, units, price):
+    auction = rm.Auction(
+        [rm.Buyer(rm.Distribution.from_scipy(stats.uniform(), 100))] * count, units
+    )
+    assert rm.hedge_prices(auction).prices == pytest.approx([price] * count)
+
+
+def test_each_ratio_is_against_a_class_that_holds_the_mechanism():
+    table = rm.compare(
+        AVERSE, {"first": FIRST_PRICE, "bic": built("optimal BIC, averse seller")}, target=4
+    )
+    assert (table["first"].truthfulness, table["first"].ratio) == ("none", None)
+    assert (table["bic"].truthfulness, table["bic"].ratio) == ("BIC", pytest.approx(1))
+    short = sum(
+        p for r, p in oracles.revenue_law(AVERSE, table["Myerson"].mechanism).items() if r < 4
+    )
+    assert table.records()[1]["shortfall"] == pytest.approx(short)
+
+
+def test_labels_stay_text_everywhere(tmp_path):
+    table = rm.compare(AVERSE, dict.fromkeys(LABELS, rm.SecondPrice(2)))
+    assert "[red]<b>x</b>" in str(table)
+    assert "\x1b" not in str(table)
+    assert "<b>" not in table._repr_html_()
+    table.write_csv(tmp_path / "t.csv")
+    names = [row[0] for row in csv.reader(io.StringIO((tmp_path / "t.csv").read_text("utf-8-sig")))]
+    assert names[-5:-1] == ["'=1+1", *LABELS[1:4]]
+    axes = plot.revenue_laws(table)
+    axes.figure.savefig(io.BytesIO())
+    assert [text.get_text().split(" (")[0] for text in axes.get_legend().texts][-5:-1] == LABELS[:4]
+
+
+def test_plots_draw_the_numbers():
+    design = built("posted prices")
+    law = rm.evaluate(AVERSE, design.mechanism)
+    assert tuple(plot.revenue_laws({"a": law}).lines[0].get_xdata()[1:-1]) == law.revenue.values
+    assert (
+        list(plot.price_ladder(design).lines[0].get_ydata())
+        == sorted(design.mechanism.prices)[::-1]
+    )
+    risky = auction_of([{1: 0.7, 10: 0.3}], 1)
+    points = plot.risk_frontier(risky, [5]).lines[0].get_xydata()
+    assert points.ravel() == pytest.approx([21**0.5, 3, 0, 1])
+    axes = plot.menu(rm.Menu([4], [1, 3], [[0, 0.5]], [[0.25, 0]]))
+    assert [dots.get_offsets().tolist() for dots in axes.collections] == [[[4, 3]], [[4, 1]]]
+    with pytest.raises(rm.InputError, match="needs fixed prices"):
+        plot.price_ladder(built("Myerson"))
+
+
+def test_results_print_readably():
+    design = built("posted prices")
+    assert "2.0058 (exact)" in str(design)
+    for result in (design, rm.evaluate(AVERSE, design.mechanism), rm.audit(AVERSE, FIRST_PRICE)):
+        assert result._repr_html_().count("<tr>") == len(str(result).splitlines()) >= 5
+
+
+@pytest.mark.parametrize("family", [rm.CARA, rm.Power])
+@pytest.mark.parametrize("sure", [1e-6, 30, 49.999, 50])
+def test_a_gamble_gives_the_utility_that_is_indifferent_to_it(sure, family):
+    utility = rm.utility_from_gamble(sure, 100, family)
+    assert utility(sure) == pytest.approx(utility(100) / 2, rel=1e-10)
+
+
+def test_liking_risk_is_refused():
+    with pytest.raises(rm.InputError, match="at most half the prize"):
+        rm.utility_from_gamble(60, 100)
