@@ -8,9 +8,11 @@ from riskmech.analysis.auditing import Audit, Check, Witness, audit
 from riskmech.analysis.certificates import Certificate, check_certificate
 from riskmech.analysis.evaluation import Evaluation, evaluate
 from riskmech.comparison import Comparison, compare
+from riskmech.design.adaptive import design_adaptive_prices
 from riskmech.design.baselines import hedge_prices
 from riskmech.design.bic import optimal_bic
 from riskmech.design.border import BorderViolation, check_border
+from riskmech.design.dsic import design_dsic
 from riskmech.design.enumeration import design_by_configurations
 from riskmech.design.first_price import first_price_equilibrium
 from riskmech.design.item_prices import design_item_prices, design_random_item_prices
@@ -110,8 +112,10 @@ __all__ = [
     "check_border",
     "check_certificate",
     "compare",
+    "design_adaptive_prices",
     "design_by_configurations",
     "design_discarding_sequence",
+    "design_dsic",
     "design_iid_sequence",
     "design_item_prices",
     "design_ordered_sequence",

@@ -7,6 +7,7 @@ import numpy as np
 from attrs import field, frozen
 
 from riskmech.analysis.bic_bounds import BicCertificate, JensenCertificate, ProfileCertificate
+from riskmech.analysis.conditional_bounds import ConditionalCertificate
 from riskmech.analysis.dsic_bounds import DsicCertificate, SearchCertificate
 from riskmech.analysis.market_bounds import MarketCertificate
 from riskmech.model.errors import CertificateError, InputError
@@ -14,6 +15,7 @@ from riskmech.model.instance import Instance, require_instance
 
 Certificate: TypeAlias = (
     DsicCertificate
+    | ConditionalCertificate
     | SearchCertificate
     | BicCertificate
     | ProfileCertificate

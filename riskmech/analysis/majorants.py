@@ -36,27 +36,35 @@ class Tangent:
     ) -> tuple[float, Floats]:
         """(a, w) at these prices, for outcomes whose revenue is at most `top`."""
         intercept = checks.non_negative(self.intercept, "the intercept")
-        slope, touch = tangent(seller, intercept, prices, top)
-        beyond = np.maximum(apply(seller, prices) - intercept, 0.0)
-        return intercept, np.where(prices <= touch, slope * prices, beyond)
+        return intercept, tangent_worths(seller, np.array([intercept]), prices, top)[0]
 
 
-def tangent(seller: Utility, intercept: float, prices: Floats, top: float) -> tuple[float, float]:
-    """The greatest (U(x) − a)/x from the least positive price to `top`, and the x that has it.
+def tangent_worths(seller: Utility, intercepts: Floats, prices: Floats, top: float) -> Floats:
+    """Intercepts × prices: the worths of many tangent majorants."""
+    slopes, touches = tangents(seller, intercepts, prices, top)
+    beyond = np.maximum(apply(seller, prices) - intercepts[:, None], 0.0)
+    return np.where(prices <= touches[:, None], slopes[:, None] * prices, beyond)
+
+
+def tangents(
+    seller: Utility, intercepts: Floats, prices: Floats, top: float
+) -> tuple[Floats, Floats]:
+    """For each a, the greatest (U(x) − a)/x from the least positive price to `top`, and its x.
 
     The quotient has one peak because U is concave, so each pass keeps the best point's neighbours.
+    What is returned uses U at the upper neighbour and x at the lower, so it is never too small.
     """
-    if not (prices > 0).any():
-        return 0.0, 0.0
-    low, high = float(prices[prices > 0].min()), max(top, float(prices.max()))
-    while high > low * (1 + 1e-13):
-        grid = np.exp(np.linspace(0, np.log(high) - np.log(low), 257) / 2) ** 2 * low
-        peak = int(np.argmax((apply(seller, grid) - intercept) / grid))
-        narrowed = float(grid[max(peak - 1, 0)]), float(grid[min(peak + 1, 256)])
-        if narrowed[1] - narrowed[0] > (high - low) / 2 and high < 2 * low:
-            break  # no digits are left
-        low, high = narrowed
-    return max(float(apply(seller, high)) - intercept, 0.0) / low, high
+    least = float(prices[prices > 0].min(initial=np.inf))
+    if least == np.inf:
+        return 0 * intercepts, 0 * intercepts
+    rows, steps = np.arange(len(intercepts)), np.linspace(0, 1, 65)
+    low, width = np.full(len(rows), least), np.log(max(top, prices.max())) - np.log(least)
+    while width > 1e-13:
+        grid = low[:, None] * np.exp(steps * width / 2) * np.exp(steps * width / 2)
+        peak = np.argmax((apply(seller, grid) - intercepts[:, None]) / grid, axis=1)
+        low, width = grid[rows, np.clip(peak - 1, 0, 62)], width / 32
+    high = low * (1 + 2e-13)
+    return np.maximum(apply(seller, high) - intercepts, 0.0) / low, high
 
 
 @final

@@ -8,16 +8,18 @@ import numpy as np
 
 from riskmech.analysis import menu_processes
 from riskmech.analysis.shopping import item_prices
+from riskmech.mechanisms.adaptive import AdaptivePrices
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
 from riskmech.mechanisms.posted import PostedPrices, RandomPrices
 from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.standard import FirstPriceEquilibrium, SecondPrice
 from riskmech.mechanisms.tabulated import RiskTransfer
-from riskmech.model.arrays import Floats
+from riskmech.model.arrays import Floats, Ints
 from riskmech.model.instance import Auction, Instance, require_auction, require_market, require_size
 from riskmech.probability.bracket import Process
 from riskmech.probability.chain import price_steps, run_chain
+from riskmech.probability.ledger import Ledger, Precision, advance, opening
 from riskmech.probability.pivots import Entrant, threshold_revenue, top_sum
 
 
@@ -50,6 +52,34 @@ def _posted(auction: Auction, mechanism: PostedPrices) -> Process:
     return Process(partial(run_chain, steps, units), _highest(auction, units))
 
 
+def _adaptive(auction: Auction, mechanism: AdaptivePrices) -> Process:
+    """A chain whose row is (units sold, level of the tally), with one last row for a sell-out."""
+    require_size(auction, len(mechanism.order))
+    width, units = len(mechanism.levels), mechanism.units
+
+    def moves(buyer: int, rows: Ints) -> tuple[Any, Any, Any]:
+        prices = np.append(mechanism.prices[buyer], np.inf)
+        sold, levels = np.divmod(np.arange(len(prices)), width)
+        sells = auction.buyers[buyer].values.at_least(prices)
+        paid = np.where(sells > 0, prices, 0.0)
+        after = np.minimum((sold + 1) * width + mechanism.level_after(levels, paid), units * width)
+        return (
+            np.hstack([rows, after[rows]]),
+            paid[rows] * [0, 1],
+            np.hstack([1 - sells[rows], sells[rows]]),
+        )
+
+    def run(precision: Precision) -> Ledger:
+        ledger = opening()
+        for buyer in mechanism.order:
+            ledger = advance(
+                ledger, 2, partial(moves, buyer), precision.per_step(len(mechanism.order))
+            )
+        return ledger
+
+    return Process(run, _highest(auction, units))
+
+
 def _random_prices(auction: Auction, mechanism: RandomPrices) -> Process:
     require_size(auction, len(mechanism.lotteries))
     entrants = []
@@ -73,6 +103,7 @@ def _ranked(auction: Auction, mechanism: RankedAuction) -> Process:
 
 _BUILDERS: dict[type, Callable[[Any, Any], Process | None]] = {
     PostedPrices: _posted,
+    AdaptivePrices: _adaptive,
     RandomPrices: _random_prices,
     RankedAuction: _ranked,
     Sequential: menu_processes.sequential,

@@ -19,6 +19,8 @@ from riskmech.model.display import figure
 DESIGNERS: dict[str, Callable[..., rm.Design[Any]]] = {
     "posted-prices": rm.design_posted_prices,
     "random-prices": rm.design_random_prices,
+    "adaptive-prices": rm.design_adaptive_prices,
+    "dsic": rm.design_dsic,
     "myerson": rm.myerson,
     "optimal-dsic": rm.optimal_dsic,
     "configurations": rm.design_by_configurations,

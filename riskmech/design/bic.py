@@ -4,7 +4,6 @@ For a linear seller (Theorem 4(b)) the columns are priority rules, and the time 
 the number of value profiles. For any other they are the outcomes of single profiles.
 """
 
-import time
 from collections.abc import Iterable
 
 import numpy as np
@@ -18,6 +17,7 @@ from riskmech.analysis.certificates import Bound
 from riskmech.analysis.evaluation import estimate
 from riskmech.analysis.menu_space import Participation, Terms
 from riskmech.design.bic_profiles import optimum_by_profiles
+from riskmech.design.deadline import Deadline
 from riskmech.design.menu_program import MenuBlock, MenuProgram, choose_terms, kinds_of
 from riskmech.design.priority_rules import RuleMixture
 from riskmech.design.result import Design, assemble
@@ -49,7 +49,7 @@ def optimal_bic(
     seconds ran out or a buyer's utility is −∞ somewhere, `guarantee` is 0; `ratio` still holds.
     """
     terms, gap = choose_terms(auction, payments, participation), checks.fraction(gap, "gap")
-    deadline = time.monotonic() + checks.positive(time_limit, "time_limit")
+    deadline = Deadline.after(time_limit)
     solve = _by_priority_rules if terms.is_neutral(auction) else optimum_by_profiles
     mechanism, value, bound = solve(auction, terms, gap / 2, deadline)
     guarantee = 1 - gap if value.low >= (1 - gap) * bound.value else 0.0
@@ -57,7 +57,7 @@ def optimal_bic(
 
 
 def _by_priority_rules(
-    auction: Auction, terms: Terms, gap: float, deadline: float
+    auction: Auction, terms: Terms, gap: float, deadline: Deadline
 ) -> tuple[PriorityLottery | OutcomeTable, Estimate, Bound]:
     problem, worth = MenuProgram.of(auction, terms), linearized(auction, terms, None)[1]
     spaces = [block.space for block in problem.blocks]
@@ -87,7 +87,7 @@ def _by_priority_rules(
             proposals.append(np.concatenate(scores))
             if bound < least:
                 least, best = bound, blend
-        if found.value >= (1 - gap) * least or time.monotonic() > deadline:
+        if found.value >= (1 - gap) * least or deadline.passed:
             break
         if not mixture.add(proposals):
             break

@@ -5,7 +5,6 @@ each round adds every profile's best one under the current multipliers.
 """
 
 import math
-import time
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from riskmech.analysis.bic_bounds import OutcomeSpace, ProfileCertificate
 from riskmech.analysis.certificates import Bound
 from riskmech.analysis.evaluation import estimate
 from riskmech.analysis.menu_space import Terms
+from riskmech.design.deadline import Deadline
 from riskmech.design.menu_program import NOISE, TINY, MenuBlock
 from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.tabulated import OutcomeTable
@@ -26,7 +26,7 @@ from riskmech.solver.program import Program, sparse
 
 
 def optimum_by_profiles(
-    auction: Auction, terms: Terms, gap: float, deadline: float
+    auction: Auction, terms: Terms, gap: float, deadline: Deadline
 ) -> tuple[PriorityLottery | OutcomeTable, Estimate, Bound]:
     """The best table of outcomes, its value, and a bound within `gap` of it if time allows."""
     outcomes, grid = OutcomeSpace.of(auction, terms), np.array(terms.payments)
@@ -59,7 +59,7 @@ def optimum_by_profiles(
         if bound < least:
             least, best = bound, multipliers
         fresh = {pair: column(*pair) for pair in enumerate(choices) if pair not in shares}
-        if value >= (1 - gap) * least or not fresh or (shares and time.monotonic() > deadline):
+        if value >= (1 - gap) * least or not fresh or (shares and deadline.passed):
             break
         simplex.add_columns(np.array([rows for rows, _ in fresh.values()]).T)
         shares |= {pair: share for pair, (_, share) in fresh.items()}

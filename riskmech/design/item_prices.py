@@ -7,6 +7,7 @@ import numpy as np
 
 from riskmech.analysis.certificates import Bound
 from riskmech.analysis.evaluation import estimate
+from riskmech.design.deadline import Deadline
 from riskmech.design.market_program import THINNING, item_lotteries, market_polytope
 from riskmech.design.market_search import polished_prices
 from riskmech.design.posted_prices import design_posted_prices
@@ -40,20 +41,26 @@ def design_random_item_prices(
 
 
 def design_item_prices(
-    market: Market, eps: float = 0.01, *, rng: np.random.Generator | int = 0
+    market: Market,
+    eps: float = 0.01,
+    *,
+    rng: np.random.Generator | int = 0,
+    time_limit: float | None = None,
 ) -> Design[ItemPrices]:
     """A table of prices and an order of buyers, polished from the paper's mechanism.
 
     The bound covers deterministic DSIC mechanisms, and not those that sell lotteries. `rng` drives
-    the search. A value that must be sampled gets draws that the search never saw.
+    the search. A value that must be sampled gets draws that the search never saw. Polishing
+    stops after `time_limit` seconds.
     """
+    deadline = Deadline.after(time_limit)
     source, (point, bound, guarantee) = checks.generator(rng), _soft_pricing(market, eps)
     if market.shape[1] == 1:
         auction = Auction([Buyer(law) for (law,) in market.values], 1, market.seller)
-        posted = design_posted_prices(auction, eps).mechanism
+        posted = design_posted_prices(auction, eps, time_limit=time_limit).mechanism
         best = ItemPrices([[price] for price in posted.prices], posted.order)
     else:
-        found = polished_prices(market, item_lotteries(market, point), source)
+        found = polished_prices(market, item_lotteries(market, point), source, deadline)
         best = max(found, key=lambda table: estimate(market, table, source, work=1_000_000).value)
     value = estimate(market, best, source)
     if value.low < guarantee * bound.value:

@@ -12,6 +12,7 @@ from attrs import frozen
 
 from riskmech.analysis import profiles
 from riskmech.analysis.shopping import Tastes
+from riskmech.design.deadline import Deadline
 from riskmech.design.price_search import search_objective
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices, appeal, grain_of
 from riskmech.model.arrays import Bools, Floats, Ints, first_best, spaced_indices
@@ -32,17 +33,19 @@ class _Scenarios:
 
 
 def polished_prices(
-    market: Market, soft: RandomItemPrices, rng: np.random.Generator
+    market: Market, soft: RandomItemPrices, rng: np.random.Generator, deadline: Deadline
 ) -> Iterator[ItemPrices]:
     """Good price tables near a soft pricing, for the caller to evaluate."""
     (buyers, items), objective = market.shape, search_objective(market)
     likeliest, order = _rounded(market, soft)
     yield ItemPrices(likeliest, order)
     if buyers == 1 or profiles.count_profiles(market) <= MOST_SCENARIOS:
-        yield _exact_search(market, objective, likeliest, order, rng)
+        yield _exact_search(market, objective, likeliest, order, rng, deadline)
     elif (count := min(MOST_SCENARIOS, SWEEP_WORK // (buyers * items) ** 2)) >= 30:
         prices = likeliest.copy()
         for share in (4, 4, 2, 1, 1):
+            if deadline.passed:
+                break
             size = max(count // share, 30)
             drawn = _Scenarios(profiles.draw_values(market, size, rng), np.full(size, 1 / size))
             _sweep(market, objective, prices, order, drawn)
@@ -64,7 +67,12 @@ def _rounded(market: Market, soft: RandomItemPrices) -> tuple[Floats, list[int]]
 
 
 def _exact_search(
-    market: Market, objective: Utility, start: Floats, order: list[int], rng: np.random.Generator
+    market: Market,
+    objective: Utility,
+    start: Floats,
+    order: list[int],
+    rng: np.random.Generator,
+    deadline: Deadline,
 ) -> ItemPrices:
     """Sweep to a local optimum from several starts and orders, on every scenario."""
     buyers, items = market.shape
@@ -78,6 +86,8 @@ def _exact_search(
     best, best_value = ItemPrices(start, order), -np.inf
     for turn in itertools.permutations(order) if buyers <= 3 else [order, order[::-1]]:
         for prices in map(np.copy, starts):
+            if deadline.passed:
+                return best
             value = -np.inf
             for _ in range(40):
                 before, value = value, _sweep(market, objective, prices, turn, scenarios)

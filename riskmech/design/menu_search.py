@@ -7,6 +7,7 @@ import numpy as np
 
 from riskmech.analysis.menu_processes import menu_step
 from riskmech.design.board import Board, Outlook, improve_backward
+from riskmech.design.deadline import Deadline
 from riskmech.design.menu_program import MenuProgram, kinds_of
 from riskmech.design.price_search import search_objective
 from riskmech.mechanisms.menus import Menu
@@ -30,10 +31,12 @@ def dearest_menu_first(auction: Auction, menus: Sequence[Menu]) -> list[int]:
     return sorted(range(len(menus)), key=price, reverse=True)
 
 
-def polished_sequence(problem: MenuProgram, start: Sequence[Menu]) -> Sequential:
+def polished_sequence(
+    problem: MenuProgram, start: Sequence[Menu], deadline: Deadline
+) -> Sequential:
     """The best sequence that sweeps of best responses reach from these menus."""
     auction, blocks = problem.auction, problem.blocks
-    if len(start) > MOST_POLISHED:
+    if len(start) > MOST_POLISHED or deadline.passed:
         return Sequential(start, auction.units, dearest_menu_first(auction, start))
     kinds, board = kinds_of([block.space for block in blocks]), _board(problem, start)
     solvers = [Simplex(block.program) for block in blocks]
@@ -58,6 +61,8 @@ def polished_sequence(problem: MenuProgram, start: Sequence[Menu]) -> Sequential
             before, value = value, improve_backward(board, list(map(step, order)), respond)
             if value > best_value + 1e-10 * abs(value):
                 best, best_value = Sequential(menus, auction.units, order), value
+            if deadline.passed:
+                return best
             if value - before <= (1e-7 if len(menus) < 20 else 3e-4) * abs(value):
                 break
             if len(menus) > MOST_PERMUTED:

@@ -3,6 +3,7 @@
 from riskmech.analysis.certificates import Bound
 from riskmech.analysis.evaluation import estimate
 from riskmech.design import price_search
+from riskmech.design.deadline import Deadline
 from riskmech.design.greedy import continuous_greedy
 from riskmech.design.polytope import price_polytope, random_prices
 from riskmech.design.responses import derandomize
@@ -14,14 +15,16 @@ from riskmech.model.instance import Auction, require_auction
 
 
 def design_posted_prices(
-    auction: Auction, eps: float = 0.01, *, polish: bool = True
+    auction: Auction, eps: float = 0.01, *, polish: bool = True, time_limit: float | None = None
 ) -> Design[PostedPrices]:
     """One price for each buyer, and an order of offers, for a risk-averse seller.
 
     The certified ratio is at least 1 − 1/e − `eps`. A quick search usually certifies far more,
     and the continuous greedy runs only if it does not. With `polish` false, the result is the
-    derandomized greedy alone, with the greedy's own bound.
+    derandomized greedy alone, with the greedy's own bound. After `time_limit` seconds the search
+    stops at its best so far, which is then evaluated; the guarantee holds all the same.
     """
+    deadline = Deadline.after(time_limit)
     auction, guarantee = require_auction(auction), greedy_guarantee(eps)
 
     def design(prices: Floats, method: str, bound: Bound) -> Design[PostedPrices]:
@@ -30,15 +33,15 @@ def design_posted_prices(
 
     known = None
     if polish:
-        intercept = best_intercept(auction)
+        intercept = best_intercept(auction, deadline)
         known = tangent_bound(auction, intercept)
-        prices = price_search.best_prices(auction, tangent_worth(auction, intercept))
+        prices = price_search.best_prices(auction, tangent_worth(auction, intercept), deadline)
         found = design(prices, "posted prices", known)
         if found.ratio >= guarantee:
             return found
     point, bound = continuous_greedy(price_polytope(auction), eps, known)
     prices = derandomize(auction, random_prices(auction, point))
-    prices = price_search.polish(auction, [prices]) if polish else prices
+    prices = price_search.polish(auction, [prices], deadline) if polish else prices
     return design(prices, "posted prices from the continuous greedy", bound)
 
 

@@ -10,6 +10,7 @@ from riskmech.analysis.dsic_bounds import virtual_values
 from riskmech.analysis.processes import acceptance
 from riskmech.analysis.profiles import draw_values
 from riskmech.design.board import Board, Outlook, improve_backward
+from riskmech.design.deadline import Deadline
 from riskmech.design.responses import respond_in_turn
 from riskmech.model.arrays import Floats, coarse, first_best
 from riskmech.model.instance import Auction, Instance
@@ -38,27 +39,27 @@ def search_objective(instance: Instance) -> Utility:
     return lambda x: apply(instance.seller, x) + slope * x
 
 
-def best_prices(auction: Auction, worth: Floats) -> Floats:
+def best_prices(auction: Auction, worth: Floats, deadline: Deadline) -> Floats:
     """The best prices found, where `worth` is the best linear stand-in for the utility."""
     objective = search_objective(auction)
     patterns = math.prod(2.0 * len(buyer.values.values) for buyer in auction.buyers)
     if patterns <= MOST_EXHAUSTIVE and len(auction.buyers) <= 8:
         return _exhaustive(auction, objective)
     starts = _ranked(auction, objective, list(_starts(auction, worth)))
-    return polish(auction, starts)
+    return polish(auction, starts, deadline)
 
 
-def polish(auction: Auction, starts: Sequence[Floats]) -> Floats:
+def polish(auction: Auction, starts: Sequence[Floats], deadline: Deadline) -> Floats:
     """The best prices reached by local moves from the first few starts."""
     objective, count = search_objective(auction), len(auction.buyers)
     board = price_board(auction, objective, starts[0], size=192 if auction.supply < 64 else 256)
     if count * max(auction.supply, 100) * max(len(board.points), 128) ** 2 > MOST_SWEPT:
         return starts[0]
     chosen = [*starts[: max(1, min(6, 120 // count))], *_scattered(auction, 60 // count)]
-    swept = [_sweep(auction, board, start) for start in chosen]
+    swept = [_sweep(auction, board, start, deadline) for start in chosen]
     found = _ranked(auction, objective, [starts[0], *swept])
     if count <= MOST_RESPONDING:
-        moved = [respond_in_turn(auction, objective, prices, rounds=6) for prices in found[:2]]
+        moved = [respond_in_turn(auction, objective, prices, deadline) for prices in found[:2]]
         found = _ranked(auction, objective, [found[0], *moved])
     return found[0]
 
@@ -146,7 +147,7 @@ def _ranked(auction: Auction, objective: Utility, candidates: list[Floats]) -> l
     return [distinct[index] for index in np.argsort(-coarse(np.array(values)), kind="stable")]
 
 
-def _sweep(auction: Auction, board: Board, start: Floats) -> Floats:
+def _sweep(auction: Auction, board: Board, start: Floats, deadline: Deadline) -> Floats:
     """Give each buyer the best price for its place, sort by price, and repeat."""
     prices, value = start.copy(), 0.0
 
@@ -164,6 +165,8 @@ def _sweep(auction: Auction, board: Board, start: Floats) -> Floats:
         return offer(buyer)
 
     for _ in range(12):
+        if deadline.passed:
+            break
         order = [i for i in np.argsort(-prices, kind="stable").tolist() if prices[i] < np.inf]
         before, value = value, improve_backward(board, [offer(i) for i in order], respond)
         if value <= before * (1 + (1e-9 if len(prices) < 50 else 1e-4)):

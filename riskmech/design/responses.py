@@ -9,6 +9,7 @@ from collections import defaultdict
 import numpy as np
 
 from riskmech.analysis.processes import acceptance
+from riskmech.design.deadline import Deadline
 from riskmech.mechanisms.posted import RandomPrices
 from riskmech.model.arrays import Floats, first_best, spaced_indices
 from riskmech.model.instance import Auction
@@ -42,10 +43,14 @@ def derandomize(auction: Auction, mechanism: RandomPrices) -> Floats:
     return prices
 
 
-def respond_in_turn(auction: Auction, objective: Utility, prices: Floats, rounds: int) -> Floats:
+def respond_in_turn(
+    auction: Auction, objective: Utility, prices: Floats, deadline: Deadline
+) -> Floats:
     """Let each buyer's price move to its best, place in the order included, until none moves."""
     prices = prices.copy()
-    for _ in range(rounds):
+    for _ in range(6):
+        if deadline.passed:
+            break
         before = prices.copy()
         for buyer in np.argsort(prices, kind="stable").tolist():
             prices[buyer] = np.inf

@@ -76,6 +76,11 @@ def assemble(
     )  # fmt: skip
 
 
+def bound_of(design: Design[M]) -> Bound:
+    """A design's bound, for another design of the same instance to use."""
+    return Bound(design.upper_bound, design.certificate)
+
+
 def best_of(designs: Sequence[Design[M]], guarantee: float = 0.0) -> Design[M]:
     """The first design of the greatest value, with the best guarantee and bound among them all."""
     values = np.array([design.expected_utility for design in designs])

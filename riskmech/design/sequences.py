@@ -15,6 +15,7 @@ from riskmech.analysis.certificates import Bound
 from riskmech.analysis.evaluation import estimate
 from riskmech.analysis.menu_processes import menu_step
 from riskmech.analysis.menu_space import Participation
+from riskmech.design.deadline import Deadline
 from riskmech.design.menu_program import MenuProgram, choose_terms, ex_post_program
 from riskmech.design.menu_search import dearest_menu_first, polished_sequence
 from riskmech.design.relaxation import certified_point, fit_tangent
@@ -113,15 +114,18 @@ def design_sequential(
     participation: Participation = "ex_post",
     *,
     eps: float = 0.01,
+    time_limit: float | None = None,
 ) -> Design[Sequential | Rounds]:
     """The best of the paper's sequences and a polished one, with the best of their guarantees.
 
     That is γ(k) for a linear seller, and at least (1 − 1/e)²γ(k) − `eps` for any other. The paper
     gives none for a risk-averse seller under interim participation, so there it is 0.
+    Polishing stops after `time_limit` seconds.
     """
+    deadline = Deadline.after(time_limit)
     problem = _problem(auction, payments, participation)
     start = _Start.of(problem, eps)
-    polished = polished_sequence(problem, start.menus)
+    polished = polished_sequence(problem, start.menus, deadline)
     found: list[Design[Sequential | Rounds]] = [
         start.design(polished, "polished sequence of menus", 0.0)
     ]

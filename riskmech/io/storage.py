@@ -13,6 +13,7 @@ import attrs
 import cattrs
 
 from riskmech.analysis.bic_bounds import BicCertificate, JensenCertificate, ProfileCertificate
+from riskmech.analysis.conditional_bounds import ConditionalCertificate
 from riskmech.analysis.dsic_bounds import DsicCertificate, SearchCertificate
 from riskmech.analysis.majorants import Anchors, Tangent
 from riskmech.analysis.market_bounds import MarketCertificate
@@ -20,6 +21,7 @@ from riskmech.analysis.menu_space import Terms
 from riskmech.design.result import Design, M_co
 from riskmech.io.documents import read_document, table_of, with_keys
 from riskmech.io.files import MOST_BYTES, PathLike, located, unknown, write_atomically
+from riskmech.mechanisms.adaptive import AdaptivePrices
 from riskmech.mechanisms.copies import ObliviousPricing
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
 from riskmech.mechanisms.menus import Menu
@@ -53,12 +55,13 @@ VERSION = 1
 _MECHANISMS = (
     PostedPrices, RandomPrices, RankedAuction, PriceTable, SecondPrice, Sequential, Rounds,
     PriorityLottery, OutcomeTable, Insured, RiskTransfer, FirstPriceEquilibrium, ItemPrices,
-    RandomItemPrices, ObliviousPricing,
+    RandomItemPrices, ObliviousPricing, AdaptivePrices,
 )  # fmt: skip
 _PARTS = (
     Design, Auction, Market, Buyer, Distribution, Linear, CARA, Power, CRRA, Capped, NoLoss,
     PiecewiseLinear, PriceLottery, Ladder, Menu, Outcome, Terms, Tangent, Anchors, DsicCertificate,
     SearchCertificate, BicCertificate, ProfileCertificate, JensenCertificate, MarketCertificate,
+    ConditionalCertificate,
 )  # fmt: skip
 TYPES: dict[str, Any] = {kind.__name__: kind for kind in (*_MECHANISMS, *_PARTS)}
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable
 
+from riskmech.mechanisms.adaptive import AdaptivePrices
 from riskmech.mechanisms.items import ItemPrices
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.ranked import RankedAuction
@@ -32,6 +33,8 @@ def summarize(mechanism: object) -> str:
     match mechanism:
         case PostedPrices(prices=prices, order=order):
             return "offers in order: " + runs(prices[buyer] for buyer in order)
+        case AdaptivePrices(prices=tables, order=order):
+            return "offers until the first sale: " + runs(tables[buyer][0][0] for buyer in order)
         case RankedAuction(ladders=ladders):
             return "reserves: " + runs(min(own.thresholds, default=math.inf) for own in ladders)
         case SecondPrice(reserve=reserve):

@@ -1,0 +1,151 @@
+"""Adaptive prices, by backward induction over (buyer, units sold, revenue so far).
+
+For a linear or CARA seller, U(r + x) = U(r) + (1 − a·U(r))·U(x), so the best price does not depend
+on the revenue r, and the induction is exact with a single level.
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from attrs import evolve
+
+from riskmech.analysis.evaluation import estimate
+from riskmech.design.board import Board
+from riskmech.design.deadline import Deadline
+from riskmech.design.posted_prices import design_posted_prices
+from riskmech.design.price_search import price_board, search_objective
+from riskmech.design.result import Design, assemble, best_of, bound_of
+from riskmech.mechanisms.adaptive import AdaptivePrices
+from riskmech.mechanisms.posted import PostedPrices
+from riskmech.mechanisms.rules import read_order
+from riskmech.model import checks
+from riskmech.model.arrays import Floats, spaced_indices
+from riskmech.model.errors import TooLargeError
+from riskmech.model.instance import Auction, require_auction
+from riskmech.model.preferences import apply, is_linear
+from riskmech.model.utility import CARA
+
+MOST_ENTRIES = 2_000_000
+"""The limit on buyers × units × levels of revenue."""
+
+LEAST_LEVELS, MOST_LEVELS, MOST_CANDIDATES = 32, 800, 200
+SEARCH_WORK = 60_000_000
+"""Orders are tried until they have taken this many multiplications."""
+
+
+def design_adaptive_prices(
+    auction: Auction, order: Iterable[int] | None = None, *, time_limit: float | None = None
+) -> Design[AdaptivePrices]:
+    """Prices that depend on the units left and on the revenue so far.
+
+    With no `order` one is chosen, and the result is at least as good as fixed prices, whose
+    guarantee it keeps. In a given order there is no guarantee.
+    """
+    deadline, given = Deadline.after(time_limit), None if order is None else read_order(order)
+    if given is not None:
+        checks.same_length(buyers=require_auction(auction).buyers, places_in_the_order=given)
+    level_count(require_auction(auction))
+    return adapt(design_posted_prices(auction, time_limit=time_limit), auction, deadline, given)
+
+
+def level_count(auction: Auction) -> int:
+    """How many levels of revenue can be afforded."""
+    room = MOST_ENTRIES // (len(auction.buyers) * auction.supply)
+    forgetful = isinstance(auction.seller, CARA) or is_linear(
+        auction.seller, 0, auction.top_revenue
+    )
+    if room < (1 if forgetful else LEAST_LEVELS):
+        raise TooLargeError(
+            "there are too many buyers and units for tables of adaptive prices; "
+            "use design_posted_prices, which loses little at this size"
+        )
+    return 1 if forgetful else min(room, MOST_LEVELS)
+
+
+def adapt(
+    fixed: Design[PostedPrices],
+    auction: Auction,
+    deadline: Deadline,
+    order: Sequence[int] | None = None,
+) -> Design[AdaptivePrices]:
+    """Adaptive prices, from a design of fixed ones that lends its bound and its order."""
+    size, start = level_count(auction), np.array(fixed.mechanism.prices)
+
+    def board(levels: int) -> Board | None:
+        return price_board(auction, search_objective(auction), start, levels) if size > 1 else None
+
+    chosen = order or _best_order(auction, board(min(size, 96)), fixed.mechanism.order, deadline)
+    fine = board(size)
+    tables = _induction(auction, fine, chosen)[1]
+    mechanism = AdaptivePrices(tables, [0.0] if fine is None else fine.points, chosen)
+    found = assemble(
+        auction, mechanism, "adaptive prices", estimate(auction, mechanism), bound_of(fixed), 0.0
+    )
+    if order is not None:
+        return found
+    constant = np.broadcast_to(start[:, None, None], (len(start), auction.supply, 1))
+    same = AdaptivePrices(constant, [0.0], fixed.mechanism.order)
+    return best_of(
+        [found, evolve(found, mechanism=same, interval=fixed.interval, evidence=fixed.evidence)],
+        fixed.guarantee,
+    )
+
+
+def _induction(auction: Auction, board: Board | None, order: Sequence[int]) -> tuple[float, Floats]:
+    """The value of the best prices in this order, and those prices as buyers × sold × levels."""
+    units, seller = auction.supply, auction.seller
+    values = np.zeros((units + 1, 1)) if board is None else np.tile(board.utilities, (units + 1, 1))
+    tables = np.full((len(order), units, values.shape[1]), np.inf)
+    for buyer in reversed(order):
+        law = auction.buyers[buyer].values
+        prices = law.support[law.support > 0]
+        prices = prices[
+            spaced_indices(len(prices), len(prices) if board is None else MOST_CANDIDATES)
+        ]
+        if not prices.size:
+            continue
+        if board is None:
+            kept = np.exp(-seller.a * prices) if isinstance(seller, CARA) else np.ones(len(prices))
+            sold = apply(seller, prices)[:, None] + kept[:, None] * values[1:, None]
+        else:
+            below, upper = board.landing(prices)
+            sold = values[1:, below] * (1 - upper) + values[1:, below + 1] * upper
+        gains = law.at_least(prices)[:, None] * (sold - values[:-1, None])
+        best = gains.max(axis=1)
+        near = gains >= (best - 1e-13 * (values[:-1] + np.abs(best)))[:, None]
+        tables[buyer] = np.where(best >= 0, prices[near.argmax(axis=1)], np.inf)
+        values[:-1] += np.maximum(best, 0.0)
+    return float(values[0, 0]), tables
+
+
+def _best_order(
+    auction: Auction, board: Board | None, start: Sequence[int], deadline: Deadline
+) -> Sequence[int]:
+    """Move one buyer at a time while that helps, within a budget."""
+    width = auction.supply * (1 if board is None else len(board.points))
+    cost = sum(20_000 + width * min(len(b.values.values), MOST_CANDIDATES) for b in auction.buyers)
+    best, value = tuple(start), _induction(auction, board, start)[0]
+    tried: set[object] = set()
+    improved = len(auction.crowds) > 1
+    while improved:
+        improved = False
+        for order in _rearranged(best):
+            if cost * len(tried) > SEARCH_WORK or deadline.passed:
+                return best
+            if (key := tuple(auction.buyers[buyer].values for buyer in order)) not in tried:
+                tried.add(key)
+                if (found := _induction(auction, board, order)[0]) > value * (1 + 1e-10):
+                    best, value, improved = order, found, True
+                    break
+    return best
+
+
+def _rearranged(order: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    if len(order) <= 4:
+        yield from itertools.permutations(order)
+        return
+    for distance in (len(order) // 2, 1, 2):
+        for at in range(len(order) - distance):
+            passed = order[at + 1 : at + distance + 1]
+            yield (*order[:at], *passed, order[at], *order[at + distance + 1 :])

@@ -1,0 +1,186 @@
+"""Time, peak memory and certified ratio of every designer: python -m tests.benchmarks.run
+
+Name any of targets, growth and baselines to run only those. Each row runs in a new process, after
+the solvers have been loaded; building the instance is not timed.
+"""
+
+import importlib.util
+import pickle
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+
+import riskmech as rm
+from tests.benchmarks import baselines
+from tests.benchmarks.workloads import market, mid_sized, sampled, two_humped
+
+
+def timed(work):
+    started = time.perf_counter()
+    return work(), time.perf_counter() - started
+
+
+def warm_up():
+    rm.design_sequential(two_humped(0, 2, 1, 3, "CARA"))
+    rm.design_posted_prices(two_humped(0, 3, 2, 3, "CARA"))
+
+
+def measure(designer, build):
+    warm_up()
+    design, seconds = timed(partial(designer, build()))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return (
+        seconds,
+        peak / 2 ** (20 if sys.platform == "darwin" else 10),
+        design.ratio,
+        design.evidence,
+    )
+
+
+def row(label, designer, build):
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        seconds, megabytes, ratio, evidence = pool.submit(measure, designer, build).result()
+    name = getattr(designer, "func", designer).__name__
+    print(
+        f"{name:28} {label:46} {seconds:6.2f} s {megabytes:5.0f} MB  {ratio:.6f}  {evidence}",
+        flush=True,
+    )
+
+
+def auction_row(designer, buyers, units, prices, seller, **options):
+    label = f"n={buyers:,} k={units:,} values={prices} {seller}"
+    row(label, designer, partial(two_humped, 0, buyers, units, prices, seller, **options))
+
+
+def targets():
+    warm_up()
+    found = [(seller, *timed(partial(rm.design_dsic, auction))) for seller, auction in mid_sized()]
+    for seller in [*dict.fromkeys(name for name, _, _ in found), "all 40"]:
+        chosen = [(d.ratio, seconds) for name, d, seconds in found if seller in (name, "all 40")]
+        ratios, seconds = zip(*chosen, strict=True)
+        print(
+            f"design_dsic, 5-30 buyers, {seller:12} median {statistics.median(ratios):.4f}, "
+            f"least {min(ratios):.4f}, slowest {max(seconds):.1f} s"
+        )
+    auction_row(rm.design_posted_prices, 200, 40, 50, "capped")
+    auction_row(rm.design_posted_prices, 1_000, 100, 100, "capped")
+    auction_row(rm.design_posted_prices, 100_000, 1_000, 50, "capped", classes=10)
+    row(
+        "n=20 k=5 100,000 samples capped",
+        rm.design_posted_prices,
+        partial(sampled, 100_000, 20, 5, "capped"),
+    )
+    sequence = partial(rm.design_sequential, payments=np.linspace(0, 10, 20))
+    for seller in ("linear", "square root"):
+        auction_row(sequence, 50, 10, 10, seller, utility=True)
+    for gap in (1e-4, 1e-7):
+        bic = partial(rm.optimal_bic, payments=np.linspace(0, 8, 21), gap=gap)
+        auction_row(bic, 10, 3, 8, "linear", utility=True)
+    row(
+        "20 buyers, 10 items, 10 values, square root",
+        rm.design_item_prices,
+        partial(market, 20, 10, 10, "square root"),
+    )
+    code = "import time; t = time.perf_counter(); import riskmech; print(time.perf_counter() - t)"
+    runs = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5)]
+    print(f"import riskmech: {statistics.median(runs):.2f} s")
+    with tempfile.TemporaryDirectory() as folder:
+        rng, path = np.random.default_rng(0), Path(folder) / "bids.csv"
+        table = np.column_stack([rng.integers(0, 10**5, (10**6, 2)), rng.lognormal(4, 1, 10**6)])
+        np.savetxt(path, table, "%d,%d,%.2f", header="lot,bidder,bid", comments="")
+        seconds = timed(lambda: rm.read_bids(path, "bid", highest_per="lot,bidder"))[1]
+        print(f"read_bids, a million rows, highest per two keys: {seconds:.1f} s")
+
+
+def growth():
+    sizes = [(10, 3, 10), (40, 3, 10), (40, 12, 10), (40, 12, 30)]
+    small = [(3, 2, 3), (4, 2, 3), (4, 3, 3), (3, 2, 5)]
+    plans = [
+        (rm.design_posted_prices, sizes, "square root", {}),
+        (rm.design_random_prices, sizes, "square root", {}),
+        (rm.design_adaptive_prices, sizes, "square root", {}),
+        (rm.design_dsic, sizes, "square root", {}),
+        (rm.design_by_configurations, sizes, "square root", {}),
+        (rm.myerson, sizes, "square root", {}),
+        (rm.eso_futo, sizes, "square root", {}),
+        (rm.optimal_dsic, small, "square root", {}),
+        (rm.design_sequential, sizes, "square root", {"utility": True}),
+        (rm.design_rounds, sizes, "square root", {"utility": True}),
+        (rm.design_discarding_sequence, sizes, "square root", {"utility": True}),
+        (rm.design_iid_sequence, sizes, "square root", {"utility": True, "classes": 1}),
+        (rm.design_ordered_sequence, sizes, "linear", {"utility": True}),
+        (
+            partial(rm.optimal_bic, gap=1e-4),
+            [(5, 2, 5), (15, 2, 5), (15, 5, 5), (15, 5, 10)],
+            "linear",
+            {"utility": True},
+        ),
+    ]
+    for designer, shapes, seller, options in plans:
+        for shape in shapes:
+            auction_row(designer, *shape, seller, **options)
+    for designer in (rm.design_item_prices, rm.design_random_item_prices):
+        for shape in [(5, 3, 5), (15, 3, 5), (15, 8, 5), (15, 8, 20)]:
+            label = "{} buyers, {} items, {} values, square root".format(*shape)
+            row(label, designer, partial(market, *shape, "square root"))
+
+
+def against_baselines():
+    warm_up()
+    for shape, classes in [
+        ((200, 40, 50), None),
+        ((1_000, 100, 100), None),
+        ((10_000, 200, 50), 10),
+    ]:
+        auction = two_humped(0, *shape, "capped", classes=classes)
+        prices = rm.design_posted_prices(auction).mechanism
+        ours, fast = timed(partial(rm.evaluate, auction, prices))
+        theirs, slow = timed(
+            partial(baselines.dense_evaluation, auction, prices.prices, prices.order)
+        )
+        print(
+            f"evaluate n={shape[0]:,} k={shape[1]}: {fast:.3f} s for [{ours.interval[0]:.6f}, "
+            f"{ours.interval[1]:.6f}]; dense table {slow:.3f} s for {theirs:.6f}"
+        )
+    if importlib.util.find_spec("mechaudit") is None:
+        print('mechaudit is not installed; run: pip install ".[benchmark]"')
+        return
+    rng = np.random.default_rng(0)
+    laws = [
+        dict(
+            zip(
+                np.sort(rng.choice(50, 5, replace=False) + 1.0).tolist(),
+                rng.dirichlet([3] * 5).tolist(),
+                strict=True,
+            )
+        )
+        for _ in range(5)
+    ]
+    auction = rm.Auction([rm.Buyer(rm.Distribution.from_pmf(law)) for law in laws], 1)
+    ours, fast = timed(partial(rm.optimal_bic, auction, participation="interim"))
+    printed = subprocess.check_output(
+        [sys.executable, baselines.__file__], input=pickle.dumps(laws)
+    )
+    theirs, slow = map(float, printed.split())
+    print(
+        f"optimal_bic, 5 neutral buyers x 5 values: {fast:.3f} s for {ours.expected_utility:.7f}; "
+        f"mechaudit {slow:.2f} s for {theirs:.7f}; {slow / fast:.0f} times as fast"
+    )
+
+
+PARTS = {"targets": targets, "growth": growth, "baselines": against_baselines}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"there is no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

@@ -1,0 +1,71 @@
+"""Seeded synthetic instances for the benchmark."""
+
+import numpy as np
+from attrs import evolve
+
+import riskmech as rm
+from riskmech.analysis.dsic_bounds import optimal_worth
+
+SELLERS = {
+    "square root": lambda revenue: rm.Power(0.5),
+    "CARA": lambda revenue: rm.CARA(2 / revenue),
+    "linear": lambda revenue: rm.Linear(),
+    "capped": rm.Capped,
+}
+
+
+def two_humped_law(rng, prices):
+    """A common low hump and a rarer high one, on the prices 1, 2, …"""
+    place = np.arange(1, prices + 1) / prices
+
+    def hump(centre, width):
+        density = np.exp(-(((place - centre) / width) ** 2) / 2)
+        return density / density.sum()
+
+    rare = rng.uniform(0.05, 0.35)
+    low = hump(rng.uniform(0.12, 0.35), rng.uniform(0.04, 0.1))
+    high = hump(rng.uniform(0.6, 0.9), rng.uniform(0.04, 0.1))
+    return rm.Distribution.from_weights(np.arange(1, prices + 1), (1 - rare) * low + rare * high)
+
+
+def with_seller(auction, seller):
+    """Set the seller's scale by the mean revenue of Myerson's auction."""
+    return evolve(auction, seller=SELLERS[seller](optimal_worth(auction, auction.prices)))
+
+
+def two_humped(seed, buyers, units, prices, seller, classes=None, utility=None):
+    rng = np.random.default_rng(seed)
+    kinds = [
+        rm.Buyer(
+            two_humped_law(rng, prices),
+            rm.CARA(rng.uniform(1, 4) / prices) if utility else rm.Linear(),
+        )
+        for _ in range(classes or buyers)
+    ]
+    return with_seller(rm.Auction(kinds * (buyers // len(kinds)), units), seller)
+
+
+def mid_sized():
+    """Ten sizes from 5 to 30 buyers, each with every seller."""
+    sizes = [(5, 2), (5, 3), (6, 2), (8, 2), (8, 4), (12, 3), (15, 5), (20, 4), (25, 8), (30, 6)]
+    return [
+        (seller, two_humped(seed, buyers, units, 50, seller))
+        for seed, (buyers, units) in enumerate(sizes)
+        for seller in SELLERS
+    ]
+
+
+def sampled(count, buyers, units, seller):
+    rng = np.random.default_rng(0)
+    bids = np.where(
+        rng.random(count) < 0.2, rng.lognormal(5, 0.2, count), rng.lognormal(4, 0.3, count)
+    )
+    return with_seller(
+        rm.Auction([rm.Buyer(rm.Distribution.from_samples(bids))] * buyers, units), seller
+    )
+
+
+def market(buyers, items, values, seller):
+    rng = np.random.default_rng(0)
+    table = [[two_humped_law(rng, values) for _ in range(items)] for _ in range(buyers)]
+    return rm.Market(table, SELLERS[seller](0.7 * values * min(buyers, items)))
