@@ -18,6 +18,8 @@ CATALOG = {
     "posted prices": (AVERSE, rm.design_posted_prices, ""),
     "random prices": (AVERSE, rm.design_random_prices, ""),
     "configurations": (AVERSE, rm.design_by_configurations, ""),
+    "adaptive prices": (AVERSE, rm.design_adaptive_prices, ""),
+    "best DSIC": (AVERSE, rm.design_dsic, ""),
     "Myerson": (AVERSE, rm.myerson, ""),
     "optimal DSIC": (AVERSE, rm.optimal_dsic, ""),
     "second price": (AVERSE, lambda a: rm.SecondPrice(2, 1.5), ""),

@@ -15,12 +15,13 @@ from riskmech.design.board import Board
 from riskmech.design.deadline import Deadline
 from riskmech.design.posted_prices import design_posted_prices
 from riskmech.design.price_search import price_board, search_objective
+from riskmech.design.responses import useful_prices
 from riskmech.design.result import Design, assemble, best_of, bound_of
 from riskmech.mechanisms.adaptive import AdaptivePrices
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.rules import read_order
 from riskmech.model import checks
-from riskmech.model.arrays import Floats, spaced_indices
+from riskmech.model.arrays import Floats
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, require_auction
 from riskmech.model.preferences import apply, is_linear
@@ -99,10 +100,7 @@ def _induction(auction: Auction, board: Board | None, order: Sequence[int]) -> t
     tables = np.full((len(order), units, values.shape[1]), np.inf)
     for buyer in reversed(order):
         law = auction.buyers[buyer].values
-        prices = law.support[law.support > 0]
-        prices = prices[
-            spaced_indices(len(prices), len(prices) if board is None else MOST_CANDIDATES)
-        ]
+        prices = useful_prices(law, 25 * MOST_CANDIDATES if board is None else MOST_CANDIDATES)
         if not prices.size:
             continue
         if board is None:

@@ -5,14 +5,17 @@ between them. Whatever is found on it is evaluated afresh before any number is r
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy
 from attrs import frozen
 
 from riskmech.model.arrays import Floats, Ints, spaced_indices
 from riskmech.model.preferences import apply
 from riskmech.model.utility import Utility
 from riskmech.probability.chain import Step
+from riskmech.solver.program import Matrix
 
 MOST_KNOTS = 96
 """Gains are concave in the payment, so beyond this many payments they are interpolated."""
@@ -69,14 +72,18 @@ class Board:
         below = np.clip(position.astype(np.int64), 0, len(self.points) - 2)
         return below, position - below
 
-    def transition(self, payments: Floats, chances: Floats) -> Floats:
+    @cached_property
+    def knot_landing(self) -> Callable[[bytes], tuple[Ints, Floats]]:
+        """`landing` for payments given as bytes, remembered because buyers often share them."""
+        return lru_cache(16)(lambda payments: self.landing(np.frombuffer(payments)))
+
+    def transition(self, payments: Floats, chances: Floats) -> Matrix:
         """The matrix that carries revenue from point to point under a random payment."""
-        size = len(self.points)
-        below, upper = self.landing(payments)
-        cells = (below + size * np.arange(size)).ravel()
+        size, (below, upper) = len(self.points), self.landing(payments)
         weights = np.concatenate([chances[:, None] * (1 - upper), chances[:, None] * upper])
-        flat = np.bincount(np.append(cells, cells + 1), weights.ravel(), size * size)
-        return flat.reshape(size, size)
+        targets = np.concatenate([below, below + 1])
+        layout = (weights.T.ravel(), targets.T.ravel(), len(targets) * np.arange(size + 1))
+        return scipy.sparse.csr_array(layout, shape=(size, size))
 
 
 @frozen(eq=False)
@@ -91,7 +98,7 @@ class Outlook:
         """The rise in expected utility from each ascending payment, with or without a sale."""
         knots = payments[spaced_indices(len(payments), MOST_KNOTS)]
         pairs = self.before.T @ (self.after[1:] if selling else self.after[:-1])
-        below, upper = self.board.landing(knots)
+        below, upper = self.board.knot_landing(knots.tobytes())
         start = np.arange(len(pairs))
         values = (pairs[start, below] * (1 - upper) + pairs[start, below + 1] * upper).sum(axis=1)
         return np.asarray(
@@ -121,6 +128,7 @@ def improve_backward(
         sold = _carry(board, step, law[:-1], selling=True, forward=True)
         law = _carry(board, step, law, selling=False, forward=True)
         law[1:] += sold
+        law[np.abs(law) < 1e-30] = 0.0  # arithmetic is very slow on numbers near underflow
     values = np.tile(board.utilities, (board.units + 1, 1))
     for position in reversed(range(len(steps))):
         step = respond(position, Outlook(board, laws.pop(), values))
@@ -135,4 +143,4 @@ def _carry(board: Board, step: Step, table: Floats, *, selling: bool, forward: b
     if not step.payments[part].any():
         return table * float(step.chances[part].sum())
     matrix = board.transition(step.payments[part], step.chances[part])
-    return table @ (matrix if forward else matrix.T)
+    return np.asarray((matrix.T if forward else matrix) @ table.T).T

@@ -4,6 +4,8 @@ The bound is convex in each histogram's slope and toll. Its maxima are smoothed,
 L-BFGS descends. Whatever comes out is then checked exactly, so this search needs no accuracy.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy
 
@@ -114,7 +116,7 @@ class _Smoothed:
     def minimized(self, deadline: Deadline) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """The intercepts and the tolls."""
 
-        def stop_in_time(_: Floats) -> None:
+        def stop_in_time(intermediate_result: object) -> None:
             if deadline.passed:
                 raise StopIteration
 
@@ -122,9 +124,10 @@ class _Smoothed:
             np.repeat(pair, len(self.chances)) * self.stretch
             for pair in ((self.slopes[0], 0.0), (0.5, 0.1), (self.slopes[-1], np.inf))
         )
+        minimize: Any = scipy.optimize.minimize  # its stubs have no overload for these options
         point = np.clip(start, lower, upper)
         for temperature in TEMPERATURES:
-            point = scipy.optimize.minimize(
+            point = minimize(
                 self,
                 point,
                 args=(temperature,),

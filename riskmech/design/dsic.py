@@ -8,9 +8,9 @@ import numpy as np
 from attrs import evolve
 
 from riskmech.analysis.certificates import Bound
+from riskmech.analysis.dsic_search import search_size
 from riskmech.analysis.evaluation import estimate
 from riskmech.analysis.processes import revenue_process
-from riskmech.analysis.profiles import count_profiles
 from riskmech.design.adaptive import adapt
 from riskmech.design.conditioning import conditional_bound
 from riskmech.design.deadline import Deadline
@@ -29,8 +29,8 @@ from riskmech.probability.ledger import Precision
 
 DsicDesign: TypeAlias = Design[PostedPrices | AdaptivePrices | RankedAuction | PriceTable]
 
-CHEAP_SEARCH, SEARCH_SECONDS = 400, 20.0
-"""The exact optimum is sought if buyers × value profiles is at most the first number."""
+CHEAP_SEARCH, SEARCH_SECONDS = 15_000, 20.0
+"""The exact optimum is sought if it needs at most so many variables, for at most so long."""
 
 GOOD_ENOUGH = 0.9995
 """The search stops once this share of the optimum is certified."""
@@ -49,7 +49,7 @@ def design_dsic(auction: Auction, *, time_limit: float | None = None) -> DsicDes
     best: DsicDesign = fixed
 
     def exact() -> DsicDesign:
-        if count_profiles(auction) * len(auction.buyers) > CHEAP_SEARCH:
+        if search_size(auction) > CHEAP_SEARCH:
             return best
         return optimal_dsic(auction, time_limit=max(min(deadline.left, SEARCH_SECONDS), 0.01))
 
@@ -57,12 +57,10 @@ def design_dsic(auction: Auction, *, time_limit: float | None = None) -> DsicDes
         bound = conditional_bound(auction, deadline) or bound_of(best)
         return evolve(best, upper_bound=bound.value, certificate=bound.certificate)
 
-    for attempt in (
-        exact,
-        lambda: _best_ranked(auction, bound_of(best), deadline),
-        conditioned,
-        lambda: adapt(fixed, auction, deadline),
-    ):
+    def ranked() -> DsicDesign:
+        return _best_ranked(auction, bound_of(best), deadline)
+
+    for attempt in (exact, ranked, conditioned, lambda: adapt(fixed, auction, deadline)):
         if deadline.passed or best.ratio >= (OPTIMAL if attempt is exact else GOOD_ENOUGH):
             break
         with suppress(TooLargeError, SolverError):  # a method that does not fit leaves the rest

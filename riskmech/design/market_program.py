@@ -34,7 +34,7 @@ def market_polytope(market: Market) -> Polytope:
         tolls = np.maximum(duals, 0.0).tolist()
         return MarketCertificate(majorant, tuple(tolls[:buyers]), tuple(tolls[buyers:][:items]))
 
-    program = Program(matrix, np.ones(matrix.shape[0]), (prices > 0) * 1.0)
+    program = Program(matrix, np.ones(matrix.shape[0]), np.ones(len(prices)))
     return Polytope(market, program, market.prices, sales, None, certify)
 
 

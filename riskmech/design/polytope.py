@@ -59,7 +59,7 @@ def price_polytope(auction: Auction) -> Polytope:
     program = Program(
         stack(one_offer, sold[None, :] / auction.supply),
         limits=np.ones(len(crowds) + 1),
-        ceilings=(prices > 0) * 1.0,
+        ceilings=np.ones(len(prices)),
     )
     shape = (len(auction.prices), len(columns))
     sales = sparse(np.searchsorted(auction.prices, prices), columns, sold, shape)

@@ -11,7 +11,7 @@ from riskmech.analysis.processes import acceptance
 from riskmech.analysis.profiles import draw_values
 from riskmech.design.board import Board, Outlook, improve_backward
 from riskmech.design.deadline import Deadline
-from riskmech.design.responses import respond_in_turn
+from riskmech.design.responses import respond_in_turn, useful_prices
 from riskmech.model.arrays import Floats, coarse, first_best
 from riskmech.model.instance import Auction, Instance
 from riskmech.model.preferences import apply, is_linear
@@ -26,6 +26,8 @@ MOST_EXHAUSTIVE = 4_000_000
 
 MOST_SWEPT = 20_000_000_000
 """Sweeps are skipped when one would take more multiplications than this."""
+
+MOST_SWEPT_PRICES = 5_000
 
 MOST_RESPONDING = 16
 """Up to this many buyers, each may also jump to another place in the order."""
@@ -150,6 +152,8 @@ def _ranked(auction: Auction, objective: Utility, candidates: list[Floats]) -> l
 def _sweep(auction: Auction, board: Board, start: Floats, deadline: Deadline) -> Floats:
     """Give each buyer the best price for its place, sort by price, and repeat."""
     prices, value = start.copy(), 0.0
+    useful = {crowd.law: useful_prices(crowd.law, MOST_SWEPT_PRICES) for crowd in auction.crowds}
+    choices = {law: (options, law.at_least(options)) for law, options in useful.items()}
 
     def offer(buyer: int) -> Step:
         chance = float(auction.buyers[buyer].values.at_least(prices[buyer]))
@@ -158,8 +162,8 @@ def _sweep(auction: Auction, board: Board, start: Floats, deadline: Deadline) ->
     def respond(position: int, outlook: Outlook) -> Step:
         buyer = order[position]
         law = auction.buyers[buyer].values
-        options = law.support[law.support > 0]
-        gains = law.at_least(options) * outlook.gains(options, selling=True)
+        options, chances = choices[law]
+        gains = chances * outlook.gains(options, selling=True)
         # Where no sale is worth making here, the top price moves the buyer to the front.
         prices[buyer] = options[first_best(gains, outlook.noise)]
         return offer(buyer)

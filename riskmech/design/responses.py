@@ -12,12 +12,23 @@ from riskmech.analysis.processes import acceptance
 from riskmech.design.deadline import Deadline
 from riskmech.mechanisms.posted import RandomPrices
 from riskmech.model.arrays import Floats, first_best, spaced_indices
+from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Auction
 from riskmech.model.utility import Utility
 from riskmech.probability.counts import add_counts, demand
 from riskmech.probability.margins import margins, poisson_counts
 
 MOST_CANDIDATES = 400
+
+
+def useful_prices(law: Distribution, most: int) -> Floats:
+    """A law's positive values, or of too many, the likeliest and an even spread of the rest."""
+    values: Floats = law.support[law.support > 0]
+    masses = law.masses[law.support > 0]
+    if len(values) <= most:
+        return values
+    heavy = np.flatnonzero(masses > 2 / most)
+    return values.take(np.union1d(heavy, spaced_indices(len(values), most - len(heavy))))
 
 
 def derandomize(auction: Auction, mechanism: RandomPrices) -> Floats:
@@ -70,8 +81,7 @@ def _best_price(
 ) -> float:
     """The best price against the offers in `others` and the extra counts of sales in `rivals`."""
     law, units = auction.buyers[buyer].values, auction.supply
-    spread = law.support[spaced_indices(len(law.support), MOST_CANDIDATES)]
-    candidates = np.concatenate([favourites, spread])
+    candidates = np.concatenate([favourites, useful_prices(law, MOST_CANDIDATES)])
     candidates = candidates[(candidates > 0) & np.isfinite(candidates)]
     if not candidates.size:
         return np.inf

@@ -88,7 +88,8 @@ def read_columns(
     layout = find_layout(readings, wanted, marked=decimal is not None)
     width, text = layout.width, layout.sheet.delimiter is not None
     pick, padding = itemgetter(*layout.columns, 0), [""] * max(width, *layout.columns, 1) + [""]
-    picked, numbers = [], []
+    picked: list[Cell] = []  # flat, because a million small tuples keep the garbage collector busy
+    numbers: list[int] = []
     rows = itertools.islice(layout.sheet.rows(), layout.skipped, None)
     for number, row in enumerate(rows, layout.skipped + 1):
         if len(row) != width:
@@ -100,16 +101,15 @@ def read_columns(
             row = [*row, *padding[len(row) :]]
         cells = pick(row)
         if (isinstance(cells[0], str) and cells[0].strip()) or not is_blank(row):
-            picked.append(cells)
+            picked += cells
             numbers.append(number)
             if len(numbers) > MOST_ROWS:
                 raise TooLargeError(f"it has over {MOST_ROWS:,} rows; make it a histogram")
-    totals = 0
-    while picked and str(picked[-1][-1]).strip(" :").casefold() in _TOTALS:
-        del picked[-1], numbers[-1]
+    stride, totals = len(layout.columns) + 1, 0
+    while picked and str(picked[-1]).strip(" :").casefold() in _TOTALS:
+        del picked[-stride:], numbers[-1]
         totals += 1
-    columns = [list(map(itemgetter(at), picked)) for at in range(len(layout.columns))]
-    return Columns(layout, list(columns), numbers, totals)
+    return Columns(layout, [picked[at::stride] for at in range(stride - 1)], numbers, totals)
 
 
 def read_bids(
@@ -159,9 +159,15 @@ def _highest(values: Floats, keys: Sequence[Sequence[Cell]]) -> tuple[Floats, in
     groups, keyed = np.zeros(len(values), np.int64), ~np.isnan(values)
     with_value = int(keyed.sum())
     for cells in keys:
-        codes = dict.fromkeys(_NO_KEY, -1)
-        code = {c: codes.setdefault(str(c).strip(), len(codes)) for c in dict.fromkeys(cells)}
-        own = np.fromiter(map(code.__getitem__, cells), np.int64, len(cells))
+        firsts: dict[Cell, int] = {}
+        first_row = np.fromiter(
+            map(firsts.setdefault, cells, itertools.count()), np.int64, len(cells)
+        )
+        codes, code_at = dict.fromkeys(_NO_KEY, -1), np.empty(len(cells), np.int64)
+        code_at[list(firsts.values())] = [
+            codes.setdefault(str(c).strip(), len(codes)) for c in firsts
+        ]
+        own = code_at[first_row]
         keyed &= own >= 0
         groups = np.unique(groups * (len(codes) + 1) + own + 1, return_inverse=True)[1]
     best = np.full(len(values), -math.inf)

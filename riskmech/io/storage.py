@@ -7,10 +7,9 @@ only those types, through their own checks, so it runs no code from the file.
 import json
 import math
 from functools import cache
-from typing import Any, get_args, get_origin
+from typing import TYPE_CHECKING, Any, get_args, get_origin
 
 import attrs
-import cattrs
 
 from riskmech.analysis.bic_bounds import BicCertificate, JensenCertificate, ProfileCertificate
 from riskmech.analysis.conditional_bounds import ConditionalCertificate
@@ -48,6 +47,9 @@ from riskmech.model.utility import (
     Power,
     Utility,
 )
+
+if TYPE_CHECKING:
+    import cattrs
 
 VERSION = 1
 
@@ -145,7 +147,9 @@ def _structure(data: Any, expected: Any) -> Any:
 
 
 @cache
-def _converter() -> cattrs.Converter:
+def _converter() -> "cattrs.Converter":
+    import cattrs
+
     converter = cattrs.Converter(detailed_validation=False)
     converter.register_unstructure_hook(float, lambda x: float(x) if math.isfinite(x) else str(x))
     converter.register_unstructure_hook_func(lambda t: t == frozenset[int], sorted)

@@ -4,8 +4,10 @@ A pair wins if it occurs and fewer than k other buyers have a pair ranked above 
 Poisson-binomial. Neighbouring pairs differ in one buyer's chance, so the ranking is halved again
 and again, and the buyers who do not appear in a stretch are multiplied in once for all of it.
 Nothing is subtracted or divided out for a lone buyer, so small probabilities keep their digits.
+Only the band of pairs whose fate is in doubt is computed at all.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,24 +25,34 @@ def expected_winners(owners: Ints, masses: Floats, copies: Ints, units: int) -> 
     """
     winners = np.zeros(len(owners))
     widest = min(int(copies.max()), units)
-    leaf = 4096 if len(copies) == 1 else max(1, min(64, 2**16 // (units * widest)))
+    leaf = (
+        4096
+        if len(copies) == 1
+        else max(1, min(96 if units < 16 else 32, 2**16 // (units * widest)))
+    )
+    volumes = masses * copies[owners]
+    served = np.append(0.0, np.cumsum(volumes))
 
     def descend(start: int, stop: int, law: Floats, pending: Ints, above: Floats) -> None:
-        present = np.unique(owners[start:stop])
-        for owner in np.setdiff1d(pending, present, assume_unique=True):
-            if above[owner] > 0:
-                law = np.convolve(law, binomial(copies[owner], above[owner], units))[:units]
-        if law.sum() < 1e-40:  # the units are gone before this stretch
+        if served[stop] < units - 1 and _unlikely(served[stop], units):  # units are surely left
+            winners[start:stop] = volumes[start:stop]
             return
+        if served[start] > units + 1 and _unlikely(served[start] - 1, units):  # or surely gone
+            return
+        present = np.bincount(owners[start:stop], minlength=len(copies)) > 0
+        absent = pending[~present[pending] & (above[pending] > 0)]
+        for count, chance in zip(copies[absent].tolist(), above[absent].tolist(), strict=True):
+            own = (max(1 - chance, 0.0), chance) if count == 1 else binomial(count, chance, units)
+            law = np.convolve(law, own)[:units]
         if stop - start <= leaf:
             winners[start:stop] = _stretch(
                 owners[start:stop], masses[start:stop], copies, law, above
             )
             return
-        middle = (start + stop) // 2
-        descend(start, middle, law, present, above)
+        middle, pending = (start + stop) // 2, np.flatnonzero(present)
+        descend(start, middle, law, pending, above)
         passed = np.bincount(owners[start:middle], masses[start:middle], len(copies))
-        descend(middle, stop, law, present, above + passed)
+        descend(middle, stop, law, pending, above + passed)
 
     if len(owners):
         nobody = np.eye(1, units)[0]
@@ -48,20 +60,29 @@ def expected_winners(owners: Ints, masses: Floats, copies: Ints, units: int) -> 
     return winners
 
 
+def _unlikely(mean: float, count: int) -> bool:
+    """Whether, by Chernoff's bound, a count with this mean gets that far less than once in 10¹⁸."""
+    return mean <= 0 or count * math.log(count / mean) - count + mean > 18 * math.log(10)
+
+
 def _stretch(owners: Ints, masses: Floats, copies: Ints, law: Floats, above: Floats) -> Floats:
     """`expected_winners` for a short stretch; `law` counts the buyers who are absent from it."""
-    units = len(law)
+    units, (present, places) = len(law), np.unique(owners, return_inverse=True)
+    mine = places == np.arange(len(present))[:, None]
+    earlier_masses = np.pad(np.cumsum(mine * masses, axis=1)[:, :-1], ((0, 0), (1, 0)))
+    chances = np.minimum(above[present, None] + earlier_masses, 1.0)
+    before = chances[places, np.arange(len(owners))]
     others = np.tile(law, (len(owners), 1))
-    before = np.empty(len(owners))
-    for owner in np.unique(owners):
-        own = owners == owner
-        chance = above[owner] + np.append(0.0, np.cumsum(masses * own)[:-1])
-        before[own] = chance[own]
-        if not own.all():
-            others = add_rows(others, binomial(copies[owner], chance * ~own, units))
+    for count, chance in zip(copies[present].tolist(), chances * ~mine, strict=True):
+        if count == 1:
+            moved = others[:, :-1] * chance[:, None]
+            others *= 1 - chance[:, None]
+            others[:, 1:] += moved
+        elif len(present) > 1:
+            others = add_rows(others, binomial(count, chance, units))
     winners: Floats = masses * others.sum(axis=1)
     left_at_least = np.cumsum(others, axis=1)[:, ::-1]  # column j: more than j units are left
-    for owner in np.unique(owners[copies[owners] > 1]):
+    for owner in present[copies[present] > 1]:
         own = owners == owner
         earlier, later = (
             tail_sums(binomial(copies[owner], chance, units))[:, 1:]

@@ -6,6 +6,7 @@ the solvers have been loaded; building the instance is not timed.
 
 import importlib.util
 import pickle
+import re
 import resource
 import statistics
 import subprocess
@@ -37,13 +38,14 @@ def warm_up():
 def measure(designer, build):
     warm_up()
     design, seconds = timed(partial(designer, build()))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return (
-        seconds,
-        peak / 2 ** (20 if sys.platform == "darwin" else 10),
-        design.ratio,
-        design.evidence,
-    )
+    return seconds, peak_megabytes(), design.ratio, design.evidence
+
+
+def peak_megabytes():
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage would count the parent's memory too
+        return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def row(label, designer, build):

@@ -65,6 +65,12 @@ def test_an_infeasible_configuration_gets_evidence(masses, units):
         assert sum(found.weights[at] * q for at, q in levels if at >= 0) <= found.attainable + 1e-9
 
 
+def test_a_sale_at_price_zero_can_be_covered():
+    auction = auction_of([{0: 1}, {2: 1}], 2)
+    configuration = paper.configuration_of(auction, rm.PostedPrices([0, 2], 2), 0.5)
+    assert isinstance(paper.cover(auction, configuration), rm.RandomPrices)
+
+
 def test_a_misfiled_price_is_refused():
     with pytest.raises(rm.InputError, match="the price 9 is huge"):
         paper.Configuration(paper.PriceClasses(0, 5), {9: 1})
