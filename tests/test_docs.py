@@ -1,6 +1,7 @@
 """Every code block in the docs runs, and a `text` block after it is what it prints."""
 
 import contextlib
+import importlib
 import io
 import os
 import re
@@ -9,8 +10,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
 import pytest
 
+matplotlib.use("Agg")
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("properties/*.md")]
 BLOCK = re.compile(r"^```(python|bash)\n(.*?)^```\n(?:```text\n(.*?)^```\n)?", re.S | re.M)
@@ -45,3 +48,16 @@ def test_code_blocks_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_has_every_public_name():
+    sections = (ROOT / "docs" / "reference.md").read_text("utf-8").split("\n## ")[1:]
+    for section in sections:
+        module = importlib.import_module(section.split("`")[1])
+        assert [name for name in module.__all__ if not re.search(rf"`{name}[`(]", section)] == []
+    assert len(sections) == 4
+
+
+def test_the_index_has_every_page():
+    index = (ROOT / "docs" / "index.md").read_text("utf-8")
+    assert [p.name for p in ROOT.glob("docs/*.md") if f"({p.name})" not in index] == ["index.md"]

@@ -1,5 +1,7 @@
 """Theorem 1: sequential posted prices within 1 − 1/e − ε of the best DSIC mechanism."""
 
+import numpy as np
+
 from riskmech.analysis.certificates import Bound
 from riskmech.analysis.evaluation import estimate
 from riskmech.design import price_search
@@ -28,6 +30,8 @@ def design_posted_prices(
     auction, guarantee = require_auction(auction), greedy_guarantee(eps)
 
     def design(prices: Floats, method: str, bound: Bound) -> Design[PostedPrices]:
+        for crowd in auction.crowds:  # among like buyers, the earlier one gets the higher price
+            prices[crowd.members] = np.sort(prices[crowd.members])[::-1]
         mechanism = PostedPrices(prices, auction.units)
         return assemble(auction, mechanism, method, estimate(auction, mechanism), bound, guarantee)
 

@@ -37,7 +37,7 @@ def search_objective(instance: Instance) -> Utility:
     """The seller's utility plus a trace of revenue, to settle the utility's ties."""
     top = instance.top_revenue or 1.0
     lowest = float(instance.prices[instance.prices > 0].min(initial=top))
-    slope = 1e-10 * float(apply(instance.seller, lowest)) / top
+    slope = 1e-7 * float(apply(instance.seller, lowest)) / top
     return lambda x: apply(instance.seller, x) + slope * x
 
 
