@@ -20,7 +20,9 @@ MISSING = frozenset(
 
 _CODES = "USD EUR GBP CHF JPY CNY CAD AUD NZD SEK NOK DKK PLN CZK HUF INR BRL MXN ZAR RUB KRW"
 _SIGNS = "".join(c for c in map(chr, range(0x20C1)) if unicodedata.category(c) == "Sc")
-_CURRENCY = rf"[A-Z]{{0,2}}[{_SIGNS}]|{_CODES.replace(' ', '|')}|kr\.?|zł|Kč|Fr\.?|Ft|руб\.?|円|元"
+_CURRENCY = (
+    rf"[A-Z]{{0,2}}[{_SIGNS}]|{_CODES.replace(' ', '|')}|kr\.?|zł|Kč|Fr\.?|Ft|Rs\.?|Rp|руб\.?|円|元"
+)
 _AMOUNT = re.compile(
     rf"(?P<before>{_CURRENCY})? ?\+?(?P<digits>[.,]?\d(?:[\d.,' ]{{0,60}}[\d.,])?)"
     rf"(?P<power>e[-+]?\d{{1,3}})? ?(?P<after>{_CURRENCY})?",
@@ -103,7 +105,16 @@ def read_amounts(
         if other != mark:
             source = "is set for this file" if decimal else f"{shows[str(mark)]!r} shows"
             raise fault(cell, f"does not fit the decimal mark {mark!r} that {source}; use one mark")
-    if mark is None and unclear is not None and (assumed is None or assumed not in str(unclear)):
+    if (
+        mark is None
+        and unclear is not None
+        and (
+            assumed is None
+            or assumed not in str(unclear)
+            or currencies  # money has no three decimals
+            or any(amount >= 100 for amount in amounts.values())  # as in 950 beside 1.200
+        )
+    ):
         raise fault(
             unclear,
             "could have a decimal mark or a thousands separator; "

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Iterable, Sequence
 from operator import itemgetter
 
@@ -11,7 +12,8 @@ from attrs import frozen
 from riskmech.io.amounts import Cell, read_amounts
 from riskmech.io.files import PathLike, located, read_bytes
 from riskmech.io.layout import Layout, find_layout, is_blank
-from riskmech.io.sheets import sheets
+from riskmech.io.sheets import ONE_COLUMN, sheets
+from riskmech.io.totals import CLOSING_ROWS, closing_statistics, is_sum_of, is_total
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
@@ -19,7 +21,6 @@ from riskmech.model.errors import FileError, InputError, TooLargeError
 
 MOST_ROWS = 10_000_000
 _NO_KEY = frozenset(["", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "-"])
-_TOTALS = frozenset(["total", "totals", "sum", "grand total", "subtotal", "average", "mean"])
 
 
 @frozen
@@ -34,7 +35,7 @@ class Bids:
     missing_value: int
     missing_key: int
     totals: int
-    """Closing rows that were left out because they are labelled as a total or a mean."""
+    """Rows that were left out because they hold a total, a mean or the like."""
     read_as: str
 
     def __str__(self) -> str:
@@ -58,6 +59,8 @@ class Columns:
     cells: list[Sequence[Cell]]
     numbers: list[int]
     totals: int
+    ends_apart: bool
+    """Whether the last row follows a gap, or is emptier than the one before it."""
 
     def amounts(self, column: int, decimal: str | None) -> tuple[Floats, str | None]:
         """One column as numbers, with NaN where one is missing, and its decimal mark."""
@@ -83,13 +86,17 @@ def read_columns(
     """The wanted columns of a CSV, TSV or xlsx file."""
     if decimal is not None:
         checks.choice(decimal, (".", ","), "decimal")
-    names = [name for name in wanted if name and not name.isdigit()]
+    names = [name for name in wanted if name and not name.isdecimal()]
     readings = sheets(read_bytes(path), names, encoding, delimiter, sheet)
-    layout = find_layout(readings, wanted, marked=decimal is not None)
+    if len(wanted) > 1:  # then a comma among digits parts two columns
+        readings = [own for own in readings if own.delimiter != ONE_COLUMN] or readings
+    layout = find_layout(readings, wanted, decimal)
     width, text = layout.width, layout.sheet.delimiter is not None
     pick, padding = itemgetter(*layout.columns, 0), [""] * max(width, *layout.columns, 1) + [""]
     picked: list[Cell] = []  # flat, because a million small tuples keep the garbage collector busy
     numbers: list[int] = []
+    last_rows: deque[Sequence[Cell]] = deque(maxlen=CLOSING_ROWS)
+    totals, total_at = 0, MOST_ROWS
     rows = itertools.islice(layout.sheet.rows(), layout.skipped, None)
     for number, row in enumerate(rows, layout.skipped + 1):
         if len(row) != width:
@@ -100,16 +107,24 @@ def read_columns(
                 )
             row = [*row, *padding[len(row) :]]
         cells = pick(row)
+        if is_total(row):
+            totals, total_at = totals + 1, len(numbers)
+            continue
         if (isinstance(cells[0], str) and cells[0].strip()) or not is_blank(row):
             picked += cells
             numbers.append(number)
+            last_rows.append(row)
             if len(numbers) > MOST_ROWS:
                 raise TooLargeError(f"it has over {MOST_ROWS:,} rows; make it a histogram")
-    stride, totals = len(layout.columns) + 1, 0
-    while picked and str(picked[-1]).strip(" :").casefold() in _TOTALS:
-        del picked[-stride:], numbers[-1]
-        totals += 1
-    return Columns(layout, [picked[at::stride] for at in range(stride - 1)], numbers, totals)
+    stride = len(layout.columns) + 1
+    statistics = closing_statistics(last_rows, len(numbers) - total_at)
+    for back in reversed(statistics):
+        at = len(numbers) - back
+        del picked[at * stride : (at + 1) * stride], numbers[at]
+    filled = [sum(not is_blank([cell]) for cell in row) for row in last_rows]
+    apart = len(numbers) > 1 and (numbers[-1] > numbers[-2] + 1 or filled[-1] == 1 < filled[-2])
+    columns: list[Sequence[Cell]] = [picked[at::stride] for at in range(stride - 1)]
+    return Columns(layout, columns, numbers, totals + len(statistics), apart and not statistics)
 
 
 def read_bids(
@@ -137,6 +152,11 @@ def read_bids(
             raise InputError("a histogram has no bidders; drop --highest-per or --count-column")
         table = read_columns(path, wanted, decimal, delimiter, encoding, sheet)
         values, mark = table.amounts(0, decimal)
+        if table.ends_apart and is_sum_of(values[-1], values[:-1][~np.isnan(values[:-1])].tolist()):
+            raise FileError(
+                f"row {table.numbers[-1]}: it looks like the total of the rows above; "
+                "label it Total, or move it up among the bids"
+            )
         weights: Floats = np.ones(len(values))
         if not keys and len(table.cells) > 1:
             weights = table.amounts(1, mark)[0]
@@ -148,10 +168,18 @@ def read_bids(
         if not weights.any():
             raise FileError("no row has a usable value; check the choice of columns")
         law = Distribution.from_weights(kept, weights)
-    used = " × ".join(map(repr, table.layout.names[: 1 if keys else 2]))
-    read_as = f"column {used}, {table.layout.sheet.source}, decimal mark {mark or '.'!r}"
     rows, no_value = len(values) + table.totals, int((~present).sum())
-    return Bids(law, rows, round(weights.sum()), no_value, no_key, table.totals, read_as)
+    count = max(round(weights.sum()), len(law.values))  # weights may be shares, and not counts
+    read_as = _account(table.layout, table.layout.names[: 1 if keys else 2], mark)
+    return Bids(law, rows, count, no_value, no_key, table.totals, read_as)
+
+
+def _account(layout: Layout, names: Sequence[str], mark: str | None) -> str:
+    parts = ["column " + " × ".join(map(repr, names)), layout.sheet.source]
+    if layout.sheet.delimiter not in (None, ONE_COLUMN):
+        parts.append(f"delimiter {layout.sheet.delimiter!r}")
+    unused = (f"{name!r} unused without --count-column" for name in layout.unused_counts)
+    return ", ".join([*parts, f"decimal mark {mark or '.'!r}", *unused])
 
 
 def _highest(values: Floats, keys: Sequence[Sequence[Cell]]) -> tuple[Floats, int]:
@@ -175,10 +203,12 @@ def _highest(values: Floats, keys: Sequence[Sequence[Cell]]) -> tuple[Floats, in
     return best[best >= 0], with_value - int(keyed.sum())
 
 
-def read_profile(path: PathLike, columns: Sequence[str | None], decimal: str | None) -> Floats:
+def read_profile(
+    path: PathLike, columns: Sequence[str | None], decimal: str | None, **options: str | None
+) -> Floats:
     """Buyers × columns: the bids of one sale, with a row for each buyer and no gaps."""
     with located(path):
-        table = read_columns(path, columns, decimal)
+        table = read_columns(path, columns, decimal, **options)
         bids = np.column_stack([table.amounts(at, decimal)[0] for at in range(len(columns))])
         if (gaps := np.isnan(bids).any(axis=1)).any():
             raise FileError(

@@ -74,8 +74,10 @@ def _text_rows(text: str, delimiter: str) -> Rows:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         yield from reader
-    except csv.Error as error:
-        raise FileError(f"line {reader.line_num}: {error}; check the quotation marks") from None
+    except csv.Error:
+        raise FileError(
+            f"line {reader.line_num}: a cell has no clear end; check the quotation marks"
+        ) from None
 
 
 def _cell(value: Any) -> Cell:

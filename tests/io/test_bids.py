@@ -35,6 +35,9 @@ def read(tmp_path, content, *arguments, **options):
         'note,bid\n"a; b\nc",12.5\n"d; e",1200\n"f; g",80\n"h; i",80\n',
         "bid\n12,5\n1200\n80\n80\n",
         "bid\n12,50\n1200,00\n80,00\n80,00\n",
+        ",who,bid\n,Total,1372.5\n,Max,12.5\n,b,1200\n1 Total,,9\n,c,80\n,d,80\n,Min,1\n,N,4\n",
+        "who,bid\na,12.5\nb,1200\nc,80\nMax,80\n",
+        "who;bid\na;12,5\nb;1200\nc;80\nd;80\nSumme;1372,5\nCount;4\n\nSource: us",
         "12.5\n1200\n80\n80",
         "bid,count\n12.5,2\n1200,2\n80,4\n7,0\n",
     ],
@@ -47,6 +50,12 @@ def test_a_file_as_people_save_it_gives_the_same_law(tmp_path, content):
     ("content", "options"),
     [
         (CLEAN, {}),
+        ("Report\nYear,2024\n\n" + CLEAN, {}),
+        ("Bid, EUR\n12,50\n1200,00\n80,00\n80,00\n", {}),
+        ("Spring, all lots\n12,50\n1200,00\n80,00\n80,00\n", {"decimal": ",", "column": 1}),
+        ("value,count,percent\n12.5,1,25%\n1200,1,25%\n80,2,50%\n", {"column": "value"}),
+        ("Gebot;Anzahl\n12,5;1\n1200;1\n80;2\n", {}),
+        ("who,2023,2024\na,1,12.5\nb,1,1200\nc,1,80\nd,1,80\n", {"column": "2024"}),
         ("1,12.5,x\n1,1200,x\n2,80,x\n3,80,x\n", {"column": 2}),
         ("Past sales\n1;12,5\n1;1200\n2;80\n3;80\n", {"column": 2}),
         ("лот;ставка\n1;12,5\n1;1200\n2;80\n3;80\n".encode("cp1251"), {"column": "Ставка"}),
@@ -69,6 +78,10 @@ def test_every_row_is_accounted_for(tmp_path):
     assert "3 with no value, 2 with no key, 1 of totals" in str(found)
 
 
+def test_a_gap_in_the_first_row_is_no_header(tmp_path):
+    assert read(tmp_path, "a,NA\nb,15\n", 2).missing_value == 1
+
+
 def test_an_option_settles_an_ambiguous_number(tmp_path):
     content = "lot;bid\n1;1,200\n2;80\n"
     with pytest.raises(rm.FileError, match=r"bids\.csv: row 2, column 'bid': '1,200'.*--decimal"):
@@ -79,7 +92,7 @@ def test_an_option_settles_an_ambiguous_number(tmp_path):
 
 def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
-    book.active.append(["notes only"])
+    book.active.append([2024])
     page = book.create_sheet("Sales")
     for row in (
         ["Spring"],
@@ -95,6 +108,10 @@ def test_a_workbook(tmp_path):
     book.save(tmp_path / "bids.xlsx")
     found = rm.read_bids(tmp_path / "bids.xlsx", "bid")
     assert (found.distribution, found.missing_value) == (LAW, 1)
+    book.copy_worksheet(page)
+    book.save(tmp_path / "twice.xlsx")
+    with pytest.raises(rm.FileError, match="choose with --sheet"):
+        rm.read_bids(tmp_path / "twice.xlsx", "bid")
     with pytest.raises(rm.FileError, match="did you mean 'Sales'"):
         rm.read_bids(tmp_path / "bids.xlsx", sheet="sale")
     with pytest.raises(rm.FileError, match="not a whole xlsx"):
@@ -119,6 +136,14 @@ def test_a_workbook(tmp_path):
         ("amount\n#DIV/0!\n80\n", {}, "row 2.*not a number"),
         ("bid\nabout ten\n80\n", {}, "row 2.*not a number"),
         ("12,5\n80,25\n", {}, "two columns or belong to one number"),
+        ("who,bid\na,10\nb,20\nc,35\n,65\n", {}, "row 5: it looks like the total"),
+        ("item,price,bids\na,500,10\n", {}, "several columns"),
+        ("who,bid\na,1.200 €\nb,950 €\n", {}, "decimal mark or a thousands"),
+        ("who,bid\na,1.200\nb,950\n", {}, "decimal mark or a thousands"),
+        ("who,bid,note\na,1,200\nb,950\n", {}, "one number or two cells"),
+        ("value count\n10 120\n", {}, "parted by blanks"),
+        ("12O\n15\n", {}, "row 1.*not a number"),
+        (CLEAN, {"column": "²²"}, "no column"),
         ("a,b\n1,2\n", {}, "several columns; choose with --column"),
         ("bid,BID\n1,2\n", {"column": "bid"}, "2 columns are named"),
         ("lot,bid\n1,NA\n", {}, "no row has a usable value"),

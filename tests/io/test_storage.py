@@ -29,7 +29,7 @@ def test_the_round_trip_is_exact(name, tmp_path):
         assert rm.load(tmp_path / "a.json") == content
 
 
-@pytest.mark.parametrize("name", [name for name in AWKWARD if name != "own utility"])
+@pytest.mark.parametrize("name", [name for name in AWKWARD if "own utility" not in name])
 def test_awkward_designs_come_back(name, tmp_path):
     for designer in (rm.design_posted_prices, rm.myerson, rm.design_sequential):
         design = designer(AWKWARD[name])
