@@ -23,6 +23,7 @@ from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.instance import Auction, Instance, require_instance
 from riskmech.model.outcome import Mechanism
 from riskmech.model.utility import Linear
+from riskmech.rechecking import promises
 
 
 @frozen
@@ -122,7 +123,7 @@ def compare(
 ) -> Comparison:
     """Evaluate and audit designed prices, the usual baselines, and any `mechanisms` of your own.
 
-    `target` defaults to half of the highest mean revenue. A DSIC mechanism's ratio is against the
+    `target` defaults to half the first row's mean revenue. A DSIC mechanism's ratio is against the
     best DSIC mechanism. Any other has one only if it is a `Design`, against that design's class.
     """
     instance, source = require_instance(instance), checks.generator(rng)
@@ -142,23 +143,25 @@ def compare(
 
     def row(name: str, entry: Mechanism | Design[Any]) -> Row:
         mechanism = entry.mechanism if isinstance(entry, Design) else entry
-        value, report = (
-            evaluate(instance, mechanism, rng=source),
-            audit(instance, mechanism, rng=source),
+        try:
+            value = evaluate(instance, mechanism, rng=source)
+            report = audit(instance, mechanism, rng=source)
+        except InputError as error:
+            raise InputError(f"{name} does not fit this instance: {error}") from error
+        owner = entry if isinstance(entry, Design) and entry.instance == instance else reference
+        kind, answers = (
+            owner.certificate.compared_with,
+            [getattr(report, p) for p in promises(owner)],
         )
-        kind = None
-        if isinstance(entry, Design) and entry.certificate.compared_with in bounds:
-            kind = entry.certificate.compared_with
-        elif report.dsic and report.ex_post_ir and report.no_positive_transfers:
-            kind = reference.certificate.compared_with
-        if kind is None or report.feasible.holds is False or report.bic.holds is False:
-            return Row(name, mechanism, value, report, None, None)
         ratio = value.interval[0] / bounds[kind] if bounds[kind] else 1.0
+        belongs = all(answers) if owner is reference else all(a.holds is not False for a in answers)
+        if not belongs or ratio > 1 + 1e-7:
+            return Row(name, mechanism, value, report, None, None)
         return Row(name, mechanism, value, report, ratio, kind)
 
     rows = tuple(map(row, entries, entries.values()))
     if target is None:
-        target = float(f"{max(own.evaluation.expected_revenue for own in rows) / 2:.2g}")
+        target = float(f"{rows[0].evaluation.expected_revenue / 2:.2g}")
     return Comparison(instance, target, rows)
 
 

@@ -1,5 +1,7 @@
 """Instances that several test files use."""
 
+import math
+
 import numpy as np
 
 import riskmech as rm
@@ -86,5 +88,10 @@ AWKWARD = {
     "terrified": instance_a(2, rm.CARA(1e4)),
     "logarithmic": instance_a(2, rm.CRRA(1, 2)),
     "kinked": instance_a(2, rm.PiecewiseLinear([(3, 3), (6, 4), (7, 4)])),
+    "own utility that peaks": instance_a(2, lambda x: x - x * x / 18),
+    "own utility with a cliff": instance_a(
+        2, lambda x: math.sqrt(x * (18 - x)) if x <= 9 else 1 / 0
+    ),
+    "own utility with few digits": instance_a(2, lambda x: math.log(1e6 + x) - math.log(1e6)),
     "own utility": instance_a(2, lambda x: min(2 * x, x + 3)),
 }

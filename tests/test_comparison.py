@@ -106,3 +106,14 @@ def test_a_gamble_gives_the_utility_that_is_indifferent_to_it(sure, family):
 def test_liking_risk_is_refused():
     with pytest.raises(rm.InputError, match="at most half the prize"):
         rm.utility_from_gamble(60, 100)
+
+
+def test_a_seller_whose_utility_has_no_digits_left_still_gets_the_best():
+    law = rm.Distribution.from_samples(range(10, 200, 10))
+    auction = rm.Auction([rm.Buyer(law)] * 40, 10, rm.CARA(0.06))
+    sure = {row.name: row.evaluation.certainty_equivalent for row in rm.compare(auction).rows}
+    assert auction.seller(sure["best single price"]) == auction.seller(1e9)
+    assert sure["posted prices"] > sure["revenue-maximizing prices"]
+    assert sure["posted prices"] > sure["best single price"] >= sure["Hedge price"]
+    best = rm.evaluate(auction, rm.design_dsic(auction).mechanism).certainty_equivalent
+    assert best >= max(sure["posted prices"], sure["Myerson"])

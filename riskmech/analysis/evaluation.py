@@ -11,14 +11,14 @@ import numpy as np
 from attrs import frozen
 
 from riskmech.analysis import profiles
-from riskmech.analysis.interim import neutral_value
+from riskmech.analysis.interim import separable_value
 from riskmech.analysis.processes import revenue_process
 from riskmech.model import checks
 from riskmech.model.display import Tabular, figure, with_evidence
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Instance, require_instance
 from riskmech.model.outcome import Mechanism
-from riskmech.model.preferences import apply, certainty_equivalent
+from riskmech.model.preferences import apply, certainty_equivalent, inverse
 from riskmech.model.revenue import Evidence, RevenueLaw
 from riskmech.model.utility import CARA, Utility
 from riskmech.probability.bracket import Estimate, Process, bracket
@@ -37,7 +37,8 @@ class Evaluation(Tabular):
     """What a mechanism earns the seller.
 
     `expected_utility` is exact, or the low end of a bracket, or the mean of `samples` draws, as
-    `evidence` says. `interval` is that bracket, or a 99% normal confidence interval.
+    `evidence` says. `interval` is that bracket, or a 99% normal confidence interval widened for
+    events that the draws may have missed.
     `certainty_equivalent` is the least sure revenue whose utility is `expected_utility`.
     """
 
@@ -94,7 +95,11 @@ def evaluate(
                 found, lower, _ = bracket(process, seller, Precision(aversion=seller.a))
             law = _law(upper, Evidence.EXACT if upper.exact else Evidence.BRACKETED)
             return _evaluation(seller, found, lower, law, 0)
-    return _sampled(instance, mechanism, samples, source)
+    drawn = _sampled(instance, mechanism, samples, source)
+    if samples is not None or (value := separable_value(instance, mechanism)) is None:
+        return drawn
+    sure = inverse(seller, value, 0.0, max(instance.top_revenue, drawn.revenue.values[-1]))
+    return Evaluation(value, (value, value), Evidence.EXACT, sure, drawn.revenue, drawn.samples)
 
 
 def estimate(
@@ -107,7 +112,7 @@ def estimate(
     seller = instance.seller
     precision = Precision(work, aversion=seller.a if isinstance(seller, CARA) else None)
     try:
-        if (revenue := neutral_value(instance, mechanism)) is not None:
+        if (revenue := separable_value(instance, mechanism)) is not None:
             return Estimate.exact(revenue)
         process = revenue_process(instance, mechanism) or _enumerated(instance, mechanism)
         return bracket(process, seller, precision)[0]
@@ -152,7 +157,12 @@ def _sampled(
     error = Z_99 * float(utilities.std(ddof=1)) / math.sqrt(count) if math.isfinite(mean) else 0.0
     values, counts = np.unique(revenues, return_counts=True)
     drawn = Ledger(np.zeros_like(counts), values, counts / count)
-    found = Estimate(mean, mean - error, mean + error, Evidence.SAMPLED)
+    # An event of probability 5.3/count is missed by all the draws once in 200 times.
+    extremes = apply(instance.seller, [min(0.0, values[0]), max(instance.top_revenue, values[-1])])
+    unseen = min(1.0, 5.3 / count) * (extremes - mean) if math.isfinite(mean) else np.zeros(2)
+    found = Estimate(
+        mean, mean - error + float(unseen[0]), mean + error + float(unseen[1]), Evidence.SAMPLED
+    )
     return _evaluation(instance.seller, found, drawn, _law(drawn, Evidence.SAMPLED), count)
 
 

@@ -43,7 +43,9 @@ class Incentives:
         table = np.array(values).reshape(len(values), -1)
         self._noise = ROUNDING * np.maximum(table.max(axis=1, keepdims=True), smallest)
         payoffs = np.where(items >= 0, table[:, items], 0.0) - self._payments
-        self._payoffs = np.where(np.abs(payoffs) <= self._noise, 0.0, payoffs)
+        # A steep utility feels the least gain, so only a loss gets the whole allowance.
+        rounding = (-self._noise <= payoffs) & (payoffs <= 1e-6 * self._noise)
+        self._payoffs = np.where(rounding, 0.0, payoffs)
         self._possible = self._chances[: len(values)] > 0
 
     def dominance(self) -> Slip | None:

@@ -11,12 +11,15 @@ from riskmech.analysis import profiles
 from riskmech.mechanisms.menus import NO_DEAL, Deal, Menu, level_of
 from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.ranked import RankedAuction
+from riskmech.model.arrays import Floats
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, Instance, require_size
+from riskmech.model.instance import Auction, Instance, is_separable, require_size
 from riskmech.model.lottery import collected
 from riskmech.model.outcome import Mechanism
 from riskmech.model.preferences import apply, is_linear
 from riskmech.probability.ranking import RankedPairs, expected_winners
+
+MOST_RANKED = 10_000
 
 Interim: TypeAlias = list[list[dict[Deal, float]]]
 """For each buyer and each of its values, the probability of each deal."""
@@ -31,9 +34,23 @@ def known_interim(instance: Instance, mechanism: Mechanism) -> Interim | None:
     return None
 
 
-def neutral_value(instance: Instance, mechanism: Mechanism) -> float | None:
-    """A linear seller's exact expected utility from a lottery of priority rules, at any size."""
-    if not (isinstance(instance, Auction) and isinstance(mechanism, PriorityLottery)):
+def separable_value(instance: Instance, mechanism: Mechanism) -> float | None:
+    """The exact expected utility of a ranking mechanism, if utility adds up over the payments."""
+    if not isinstance(instance, Auction):
+        return None
+    if isinstance(mechanism, RankedAuction) and len(mechanism.ladders) <= MOST_RANKED:
+        if mechanism.units > instance.units or not is_separable(instance):
+            return None
+        prices = [np.array(ladder.thresholds) for ladder in mechanism.ladders]
+        return math.fsum(
+            rises
+            * buyer.values.at_least(own)
+            @ apply(instance.seller, np.minimum(own, instance.top_revenue))
+            for buyer, own, rises in zip(
+                instance.buyers, prices, _rises(instance, mechanism), strict=True
+            )
+        )
+    if not isinstance(mechanism, PriorityLottery):
         return None
     payments = [
         0.0,
@@ -72,8 +89,8 @@ def interim_deals(auction: Auction, mechanism: Mechanism) -> Interim:
     return found
 
 
-def _ranked(auction: Auction, mechanism: RankedAuction) -> Interim:
-    """A buyer pays a rung's threshold when that rung wins and the one below it does not."""
+def _rises(auction: Auction, mechanism: RankedAuction) -> list[Floats]:
+    """For each rung, the chance that it is the price: it wins, and the one below does not."""
     require_size(auction, len(mechanism.ladders))
     pairs = list(zip(auction.buyers, mechanism.ladders, strict=True))
     sizes = [len(ladder.scores) for _, ladder in pairs]
@@ -83,13 +100,18 @@ def _ranked(auction: Auction, mechanism: RankedAuction) -> Interim:
     order = np.lexsort((owners, -np.concatenate([ladder.scores for _, ladder in pairs])))
     units, wins = min(mechanism.units, len(pairs)), np.empty(len(order))
     wins[order] = expected_winners(owners[order], masses[order], np.ones(len(pairs), int), units)
+    parts = np.split(wins / masses, np.cumsum(sizes)[:-1])
+    return [np.maximum(np.diff(own, prepend=0.0), 0.0) for own in parts]
+
+
+def _ranked(auction: Auction, mechanism: RankedAuction) -> Interim:
     found: Interim = []
-    for (buyer, ladder), own in zip(
-        pairs, np.split(wins / masses, np.cumsum(sizes)[:-1]), strict=True
+    for buyer, ladder, rises in zip(
+        auction.buyers, mechanism.ladders, _rises(auction, mechanism), strict=True
     ):
-        rises = np.maximum(np.diff(own, prepend=0.0), 0.0).tolist()
         deals = [
-            (Deal(True, price), rise) for price, rise in zip(ladder.thresholds, rises, strict=True)
+            (Deal(True, price), rise)
+            for price, rise in zip(ladder.thresholds, rises.tolist(), strict=True)
         ]
         reached = (deals[: level_of(ladder.thresholds, value) + 1] for value in buyer.values.values)
         found.append([dict(d) | {NO_DEAL: max(0.0, 1 - sum(p for _, p in d))} for d in reached])

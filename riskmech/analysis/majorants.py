@@ -16,7 +16,7 @@ from attrs import frozen
 
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
-from riskmech.model.preferences import apply
+from riskmech.model.preferences import apply, flattened
 from riskmech.model.utility import Utility
 from riskmech.probability.margins import Margins
 
@@ -42,7 +42,7 @@ class Tangent:
 def tangent_worths(seller: Utility, intercepts: Floats, prices: Floats, top: float) -> Floats:
     """Intercepts × prices: the worths of many tangent majorants."""
     slopes, touches = tangents(seller, intercepts, prices, top)
-    beyond = np.maximum(apply(seller, prices) - intercepts[:, None], 0.0)
+    beyond = np.maximum(apply(flattened(seller, top), prices) - intercepts[:, None], 0.0)
     return np.where(prices <= touches[:, None], slopes[:, None] * prices, beyond)
 
 
@@ -54,6 +54,7 @@ def tangents(
     The quotient has one peak because U is concave, so each pass keeps the best point's neighbours.
     What is returned uses U at the upper neighbour and x at the lower, so it is never too small.
     """
+    seller = flattened(seller, top)
     least = float(prices[prices > 0].min(initial=np.inf))
     if least == np.inf:
         return 0 * intercepts, 0 * intercepts
@@ -95,6 +96,7 @@ class Anchors:
         weights = checks.chances(self.weights, "anchor weights")
         checks.same_length(revenues=revenues, floors=floors, weights=weights)
         margins = Margins(np.maximum(revenues, payers * floors), floors, weights)
+        seller = flattened(seller, top)
         return margins.value(seller), margins.gains(seller, prices)
 
 

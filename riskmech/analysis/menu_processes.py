@@ -17,7 +17,7 @@ from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, require_size
 from riskmech.probability.bracket import Process
 from riskmech.probability.chain import Step, run_chain
-from riskmech.probability.counts import binomial, demand_above
+from riskmech.probability.counts import binomial, clearing_law, demand_above
 from riskmech.probability.ledger import Ledger, Precision, advance, opening
 
 MOST_WORK = 2_000_000
@@ -33,16 +33,19 @@ def menu_step(law: Distribution, menu: Menu) -> Step:
     return Step(sales[chances > 0].astype(np.int64), payments[chances > 0], chances[chances > 0])
 
 
-def _steps(auction: Auction, menus: tuple[Menu, ...]) -> tuple[list[Step], float, float]:
+def _steps(
+    auction: Auction, menus: tuple[Menu, ...], units: int | None
+) -> tuple[list[Step], float, float]:
     require_size(auction, len(menus))
     steps = [menu_step(b.values, menu) for b, menu in zip(auction.buyers, menus, strict=True)]
-    highest = sum(max(0.0, step.payments.max()) for step in steps)
+    tops = sorted((max(0.0, step.payments.max()) for step in steps), reverse=True)
+    highest = sum(tops if any(menu.losing for menu in menus) else tops[:units])
     return steps, highest, sum(min(0.0, step.payments.min()) for step in steps)
 
 
 def sequential(auction: Auction, mechanism: Sequential) -> Process:
     """A chain with one step for each buyer."""
-    steps, highest, lowest = _steps(auction, mechanism.menus)
+    steps, highest, lowest = _steps(auction, mechanism.menus, mechanism.units)
     units = mechanism.units if (mechanism.units or math.inf) < len(steps) else None
     return Process(partial(run_chain, [steps[i] for i in mechanism.order], units), highest, lowest)
 
@@ -57,7 +60,7 @@ def rounds(auction: Auction, mechanism: Rounds) -> Process | None:
             raise TooLargeError("too many profiles and orders to list; sample instead")
         return None
     called = tuple(menu.scaled(mechanism.chance_of_call) for menu in mechanism.menus)
-    steps, highest, lowest = _steps(auction, called)
+    steps, highest, lowest = _steps(auction, called, mechanism.units)
     count, width = len(steps), min(mechanism.units, len(steps)) + 1
     if count * count * width > MOST_WORK:
         raise TooLargeError("too many buyers to follow in a random order; sample instead")
@@ -93,9 +96,8 @@ def second_price(auction: Auction, mechanism: SecondPrice) -> Process:
     units, reserve = min(mechanism.units, len(auction.buyers)), mechanism.reserve
     levels = np.append(reserve, auction.prices[auction.prices > reserve])
     counts = demand_above(auction, levels, units + 1)
-    oversold = -np.diff(counts[:, -1], append=0.0)
     revenues = np.append(reserve * np.arange(units + 1), units * levels)
-    return _known(revenues, np.append(counts[0, :-1], oversold))
+    return _known(revenues, np.append(counts[0, :-1], clearing_law(counts)))
 
 
 def first_price(auction: Auction, mechanism: FirstPriceEquilibrium) -> Process | None:

@@ -24,13 +24,13 @@ MOST_WORK = 5_000_000
 class Tastes:
     """Every way in which one buyer may like an offer, from the best liked down.
 
-    Entry e says that item `items[e]` costs `prices[e]` and has appeal `appeals[e]`, which happens
+    Entry e says that item `items[e]` costs `prices[e]` and leaves `surpluses[e]`, which happens
     with probability `masses[e]`. Entries of different items are independent.
     """
 
     items: Ints
     prices: Floats
-    appeals: Floats
+    surpluses: Floats
     masses: Floats
 
     @classmethod
@@ -41,13 +41,13 @@ class Tastes:
         parts = [np.empty((4, 0))]
         for item, price, chance in offers:
             law = laws[item]
-            entries = np.broadcast_arrays(
-                item, price, appeal(law.support, price, grain), chance * law.masses
-            )
+            entries = np.broadcast_arrays(item, price, law.support, chance * law.masses)
             parts.append(np.array(entries)[:, law.support >= price])
-        items, prices, appeals, masses = np.hstack(parts)
-        order = np.lexsort((items, -prices, -appeals))
-        return cls(items[order].astype(np.int64), prices[order], appeals[order], masses[order])
+        items, prices, values, masses = np.hstack(parts)
+        order = np.lexsort((items, -prices, -appeal(values, prices, grain)))
+        return cls(
+            items[order].astype(np.int64), prices[order], (values - prices)[order], masses[order]
+        )
 
     def choices(self, shelves: Bools) -> Floats:
         """Shelves × (entries, then nothing): the chance that each is what the buyer takes."""

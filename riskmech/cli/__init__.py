@@ -1,5 +1,6 @@
 """Floor 6: arguments in, tables out. No mathematics."""
 
+import re
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -8,7 +9,7 @@ import typer
 
 from riskmech import RiskmechError, __version__
 from riskmech.cli.demo import demo
-from riskmech.cli.designing import compare, design
+from riskmech.cli.designing import DESIGNERS, compare, design
 from riskmech.cli.output import report
 from riskmech.cli.saved import check, run
 
@@ -28,14 +29,25 @@ def _options(
         raise typer.Exit
 
 
+def _in_options(message: str) -> str:
+    """A library message, with each remedy that names a function naming its option instead."""
+    options = {
+        run.__name__: f"--mechanism {name}"
+        for name, run in DESIGNERS.items()
+        if "_" in run.__name__
+    }
+    options["Distribution.coarsened"] = "--points"
+    return re.sub(rf"(?<= )({'|'.join(options)})\b", lambda found: options[found[0]], message)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the `riskmech` command. The status is 1 if a check fails, and 2 after a mistake."""
+    """Run the `riskmech` command. Status 1 is a failed check, 2 a mistake, 3 an undecided check."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return int(app(arguments, prog_name="riskmech", standalone_mode=False) or 0)
     except (RiskmechError, ImportError) as error:
-        report(f"error: {error}")
+        report(f"error: {_in_options(str(error))}")
     except MemoryError:
         report("error: out of memory; use fewer buyers or values")
     except Exception as error:

@@ -165,6 +165,8 @@ def compare(
 ) -> None:
     """Put designed prices beside the usual alternatives."""
     o.require_outputs([csv, plot], [file, bids, *(saved or [])])
+    if csv is not None and csv.suffix.casefold() in (".xlsx", ".xls"):
+        raise rm.InputError(f"{csv}: the table is written as CSV; end the name in .csv")
     draw = _painter(plot) if plot else None
     with progress("comparing"):
         instance, account = o.read_sale(context.params)

@@ -27,6 +27,9 @@ def run(
     ] = None,
     column: Annotated[str | None, Option(help="Its column, or one for each item: a,b,c.")] = None,
     decimal: o.DecimalMark = None,
+    delimiter: o.Delimiter = None,
+    encoding: o.Encoding = None,
+    sheet: o.Worksheet = None,
     seed: Annotated[int | None, Option(help="Fix the coins of a random mechanism.")] = None,
     as_json: o.AsJson = False,
 ) -> None:
@@ -39,7 +42,14 @@ def run(
     if bids is None:
         rows = [parse_numbers(value) for value in values or []]
     else:
-        rows = read_profile(bids, [*column.split(",")] if column else [None], decimal).tolist()
+        rows = read_profile(
+            bids,
+            [*column.split(",")] if column else [None],
+            decimal,
+            delimiter=delimiter,
+            encoding=encoding,
+            sheet=sheet,
+        ).tolist()
     rng = np.random.default_rng(None if seed is None else checks.whole(seed, "--seed", least=0))
     if isinstance(mechanism, rm.ItemPrices | rm.RandomItemPrices):
         outcome: Any = mechanism.run(rows, rng)
@@ -70,8 +80,8 @@ def check(
     with progress("checking"), located(file):
         found = rm.recheck(design)
     if as_json:
-        print_json({"holds": bool(found), "findings": [attrs.asdict(f) for f in found.findings]})
+        print_json({"holds": found.holds, "findings": [attrs.asdict(f) for f in found.findings]})
     else:
         print(found)
     if not found:
-        raise Exit(1)
+        raise Exit(3 if found.holds is None else 1)

@@ -1,7 +1,7 @@
 """Adaptive prices, by backward induction over (buyer, units sold, revenue so far).
 
-For a linear or CARA seller, U(r + x) = U(r) + (1 − a·U(r))·U(x), so the best price does not depend
-on the revenue r, and the induction is exact with a single level.
+For a linear or a steep CARA seller, the best price does not depend on the revenue so far, and the
+induction is exact with a single level.
 """
 
 import itertools
@@ -13,8 +13,9 @@ from attrs import evolve
 from riskmech.analysis.evaluation import estimate
 from riskmech.design.board import Board
 from riskmech.design.deadline import Deadline
+from riskmech.design.objective import search_objective, steep_aversion
 from riskmech.design.posted_prices import design_posted_prices
-from riskmech.design.price_search import price_board, search_objective
+from riskmech.design.price_search import price_board
 from riskmech.design.responses import useful_prices
 from riskmech.design.result import Design, assemble, best_of, bound_of
 from riskmech.mechanisms.adaptive import AdaptivePrices
@@ -24,8 +25,7 @@ from riskmech.model import checks
 from riskmech.model.arrays import Floats
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, require_auction
-from riskmech.model.preferences import apply, is_linear
-from riskmech.model.utility import CARA
+from riskmech.model.preferences import is_linear
 
 MOST_ENTRIES = 2_000_000
 """The limit on buyers × units × levels of revenue."""
@@ -53,9 +53,7 @@ def design_adaptive_prices(
 def level_count(auction: Auction) -> int:
     """How many levels of revenue can be afforded."""
     room = MOST_ENTRIES // (len(auction.buyers) * auction.supply)
-    forgetful = isinstance(auction.seller, CARA) or is_linear(
-        auction.seller, 0, auction.top_revenue
-    )
+    forgetful = steep_aversion(auction) or is_linear(auction.seller, 0, auction.top_revenue)
     if room < (1 if forgetful else LEAST_LEVELS):
         raise TooLargeError(
             "there are too many buyers and units for tables of adaptive prices; "
@@ -73,13 +71,13 @@ def adapt(
     """Adaptive prices, from a design of fixed ones that lends its bound and its order."""
     size, start = level_count(auction), np.array(fixed.mechanism.prices)
 
-    def board(levels: int) -> Board | None:
-        return price_board(auction, search_objective(auction), start, levels) if size > 1 else None
+    def board(levels: int) -> Board:
+        return price_board(auction, search_objective(auction), start, max(levels, 2))
 
     chosen = order or _best_order(auction, board(min(size, 96)), fixed.mechanism.order, deadline)
     fine = board(size)
     tables = _induction(auction, fine, chosen)[1]
-    mechanism = AdaptivePrices(tables, [0.0] if fine is None else fine.points, chosen)
+    mechanism = AdaptivePrices(tables[:, :, :size], fine.points[:size], chosen)
     found = assemble(
         auction, mechanism, "adaptive prices", estimate(auction, mechanism), bound_of(fixed), 0.0
     )
@@ -87,41 +85,34 @@ def adapt(
         return found
     constant = np.broadcast_to(start[:, None, None], (len(start), auction.supply, 1))
     same = AdaptivePrices(constant, [0.0], fixed.mechanism.order)
-    return best_of(
-        [found, evolve(found, mechanism=same, interval=fixed.interval, evidence=fixed.evidence)],
-        fixed.guarantee,
-    )
+    kept = evolve(found, mechanism=same, interval=fixed.interval, evidence=fixed.evidence)
+    return best_of([found, kept], fixed.guarantee)
 
 
-def _induction(auction: Auction, board: Board | None, order: Sequence[int]) -> tuple[float, Floats]:
+def _induction(auction: Auction, board: Board, order: Sequence[int]) -> tuple[float, Floats]:
     """The value of the best prices in this order, and those prices as buyers × sold × levels."""
-    units, seller = auction.supply, auction.seller
-    values = np.zeros((units + 1, 1)) if board is None else np.tile(board.utilities, (units + 1, 1))
-    tables = np.full((len(order), units, values.shape[1]), np.inf)
+    values = np.tile(board.utilities, (auction.supply + 1, 1))
+    tables = np.full((len(order), auction.supply, len(board.points)), np.inf)
     for buyer in reversed(order):
         law = auction.buyers[buyer].values
-        prices = useful_prices(law, 25 * MOST_CANDIDATES if board is None else MOST_CANDIDATES)
+        prices = useful_prices(law, MOST_CANDIDATES * (25 if len(board.points) == 2 else 1))
         if not prices.size:
             continue
-        if board is None:
-            kept = np.exp(-seller.a * prices) if isinstance(seller, CARA) else np.ones(len(prices))
-            sold = apply(seller, prices)[:, None] + kept[:, None] * values[1:, None]
-        else:
-            below, upper = board.landing(prices)
-            sold = values[1:, below] * (1 - upper) + values[1:, below + 1] * upper
-        gains = law.at_least(prices)[:, None] * (sold - values[:-1, None])
-        best = gains.max(axis=1)
-        near = gains >= (best - 1e-13 * (values[:-1] + np.abs(best)))[:, None]
-        tables[buyer] = np.where(best >= 0, prices[near.argmax(axis=1)], np.inf)
-        values[:-1] += np.maximum(best, 0.0)
+        (below, lower, upper), sells = board.landing(prices), law.at_least(prices)[:, None]
+        sold = values[1:, below] * lower + values[1:, below + 1] * upper
+        results = sells * sold + (1 - sells) * values[:-1, None]
+        best = results.max(axis=1)
+        near = results >= (best - 1e-13 * np.abs(best))[:, None]
+        tables[buyer] = np.where(best >= values[:-1], prices[near.argmax(axis=1)], np.inf)
+        values[:-1] = np.maximum(best, values[:-1])
     return float(values[0, 0]), tables
 
 
 def _best_order(
-    auction: Auction, board: Board | None, start: Sequence[int], deadline: Deadline
+    auction: Auction, board: Board, start: Sequence[int], deadline: Deadline
 ) -> Sequence[int]:
     """Move one buyer at a time while that helps, within a budget."""
-    width = auction.supply * (1 if board is None else len(board.points))
+    width = auction.supply * len(board.points)
     cost = sum(20_000 + width * min(len(b.values.values), MOST_CANDIDATES) for b in auction.buyers)
     best, value = tuple(start), _induction(auction, board, start)[0]
     tried: set[object] = set()
@@ -133,7 +124,7 @@ def _best_order(
                 return best
             if (key := tuple(auction.buyers[buyer].values for buyer in order)) not in tried:
                 tried.add(key)
-                if (found := _induction(auction, board, order)[0]) > value * (1 + 1e-10):
+                if (found := _induction(auction, board, order)[0]) > value + 1e-10 * abs(value):
                     best, value, improved = order, found, True
                     break
     return best

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from riskmech.design.objective import search_objective
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.standard import SecondPrice
 from riskmech.model.arrays import Floats, first_best, spaced_indices, tail_sums
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, require_auction
 from riskmech.model.preferences import apply
-from riskmech.probability.counts import demand_above
+from riskmech.probability.counts import clearing_law, demand_above
 
 MOST_CANDIDATES = 2_000
 
@@ -16,7 +17,7 @@ MOST_CANDIDATES = 2_000
 def _demand(auction: Auction) -> tuple[Floats, Floats, Floats]:
     """Candidate prices, the law of demand at each up to k + 1, and the utility of 0 to k sales."""
     prices = auction.prices[spaced_indices(len(auction.prices), MOST_CANDIDATES)]
-    utilities = apply(auction.seller, np.outer(prices, np.arange(auction.supply + 1)))
+    utilities = apply(search_objective(auction), np.outer(prices, np.arange(auction.supply + 1)))
     return prices, demand_above(auction, prices, auction.supply + 1), utilities
 
 
@@ -24,16 +25,16 @@ def best_single_price(auction: Auction) -> PostedPrices:
     """The best price to offer to everyone alike."""
     prices, counts, utilities = _demand(auction)
     values = (counts[:, :-1] * utilities).sum(axis=1) + counts[:, -1] * utilities[:, -1]
-    best = prices[first_best(values, 1e-13 * values.max())]
+    best = prices[first_best(values, 1e-13 * abs(values.max()))]
     return PostedPrices([best] * len(auction.buyers), auction.units)
 
 
 def best_second_price(auction: Auction) -> SecondPrice:
     """The second-price auction with the best reserve."""
     prices, counts, utilities = _demand(auction)
-    clearing = -np.diff(counts[:, -1], append=0.0) * utilities[:, -1]
+    clearing = clearing_law(counts) * utilities[:, -1]
     values = (counts[:, :-1] * utilities).sum(axis=1) + tail_sums(clearing)
-    return SecondPrice(auction.units, prices[first_best(values, 1e-13 * values.max())])
+    return SecondPrice(auction.units, prices[first_best(values, 1e-13 * abs(values.max()))])
 
 
 def hedge_prices(auction: Auction) -> PostedPrices:

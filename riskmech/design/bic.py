@@ -41,7 +41,7 @@ def optimal_bic(
     participation: Participation = "ex_post",
     *,
     gap: float = 1e-7,
-    time_limit: float = 60.0,
+    time_limit: float | None = 60.0,
 ) -> Design[PriorityLottery | OutcomeTable]:
     """The BIC mechanism of greatest expected utility on a grid, to within a share `gap`.
 

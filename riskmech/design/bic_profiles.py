@@ -17,6 +17,7 @@ from riskmech.design.menu_program import NOISE, TINY, MenuBlock
 from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.tabulated import OutcomeTable
 from riskmech.model.arrays import Floats, remainder
+from riskmech.model.errors import SolverError
 from riskmech.model.instance import Auction
 from riskmech.model.lottery import collected, joint
 from riskmech.model.outcome import Outcome
@@ -64,12 +65,17 @@ def optimum_by_profiles(
         simplex.add_columns(np.array([rows for rows, _ in fresh.values()]).T)
         shares |= {pair: share for pair, (_, share) in fresh.items()}
         worths = [profiles[p][0] * outcomes.utilities[o] * s for (p, o), s in shares.items()]
-        found = simplex.maximize(np.array(worths))
+        try:
+            found = simplex.maximize(np.array(worths))
+        except SolverError:
+            if not point.size:
+                raise
+            break  # the last point and the best bound still stand
         value, point = found.value, found.point
         multipliers = tuple(map(MenuBlock.multipliers, blocks, np.split(found.duals, cuts)))
 
     lotteries: list[list[tuple[float, Outcome]]] = [[] for _ in profiles]
-    for ((profile, outcome), share), amount in zip(shares.items(), point.tolist(), strict=True):
+    for ((profile, outcome), share), amount in zip(shares.items(), point.tolist(), strict=False):
         if amount > NOISE:
             deals = outcomes.deals[:, outcome]
             sale = Outcome(np.flatnonzero(deals < len(grid)), grid[deals % len(grid)])

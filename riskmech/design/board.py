@@ -28,12 +28,18 @@ class Board:
     points: Floats
     utilities: Floats
     units: int
+    aversion: float = 0.0
 
     @classmethod
     def linear(cls, scale: float, units: int) -> "Board":
         """For a linear seller two points are exact, as the line through them goes on both ways."""
         points = np.array([0.0, scale or 1.0])
         return cls(points, points, units)
+
+    @classmethod
+    def exponential(cls, aversion: float, units: int) -> "Board":
+        """For a CARA seller a payment only shrinks the loss e^(−ax), so one point is exact."""
+        return cls(np.array([0.0, 1.0]), -np.ones(2), units, aversion)
 
     @classmethod
     def for_sales(
@@ -62,25 +68,28 @@ class Board:
         points = points if len(points) > 1 else np.array([0.0, 1.0])
         return cls(points, apply(objective, points), units)
 
-    def landing(self, payments: Floats) -> tuple[Ints, Floats]:
-        """For payments × points: the point just below the new revenue, and the next one's share."""
-        position = np.interp(
-            payments[:, None] + self.points, self.points, np.arange(len(self.points))
-        )
+    def landing(self, payments: Floats) -> tuple[Ints, Floats, Floats]:
+        """For payments × points: the point below the new revenue, its weight and the next one's."""
+        revenues = payments[:, None] + self.points
+        if self.aversion:
+            kept = np.exp(-self.aversion * payments)[:, None] * np.ones(2)
+            return np.zeros(kept.shape, np.int64), kept, 0 * kept
         if len(self.points) == 2:
-            position = (payments[:, None] + self.points) / self.points[1]
+            position = revenues / self.points[1]
+        else:
+            position = np.interp(revenues, self.points, np.arange(len(self.points)))
         below = np.clip(position.astype(np.int64), 0, len(self.points) - 2)
-        return below, position - below
+        return below, 1 - (position - below), position - below
 
     @cached_property
-    def knot_landing(self) -> Callable[[bytes], tuple[Ints, Floats]]:
+    def knot_landing(self) -> Callable[[bytes], tuple[Ints, Floats, Floats]]:
         """`landing` for payments given as bytes, remembered because buyers often share them."""
         return lru_cache(16)(lambda payments: self.landing(np.frombuffer(payments)))
 
     def transition(self, payments: Floats, chances: Floats) -> Matrix:
         """The matrix that carries revenue from point to point under a random payment."""
-        size, (below, upper) = len(self.points), self.landing(payments)
-        weights = np.concatenate([chances[:, None] * (1 - upper), chances[:, None] * upper])
+        size, (below, lower, upper) = len(self.points), self.landing(payments)
+        weights = np.concatenate([chances[:, None] * lower, chances[:, None] * upper])
         targets = np.concatenate([below, below + 1])
         layout = (weights.T.ravel(), targets.T.ravel(), len(targets) * np.arange(size + 1))
         return scipy.sparse.csr_array(layout, shape=(size, size))
@@ -96,11 +105,12 @@ class Outlook:
 
     def gains(self, payments: Floats, *, selling: bool) -> Floats:
         """The rise in expected utility from each ascending payment, with or without a sale."""
-        knots = payments[spaced_indices(len(payments), MOST_KNOTS)]
+        exact = len(self.board.points) == 2
+        knots = payments if exact else payments[spaced_indices(len(payments), MOST_KNOTS)]
         pairs = self.before.T @ (self.after[1:] if selling else self.after[:-1])
-        below, upper = self.board.knot_landing(knots.tobytes())
+        below, lower, upper = self.board.knot_landing(knots.tobytes())
         start = np.arange(len(pairs))
-        values = (pairs[start, below] * (1 - upper) + pairs[start, below + 1] * upper).sum(axis=1)
+        values = (pairs[start, below] * lower + pairs[start, below + 1] * upper).sum(axis=1)
         return np.asarray(
             np.interp(payments, knots, values) - np.vdot(self.before, self.after[:-1])
         )
@@ -121,14 +131,14 @@ def improve_backward(
     size = len(board.points)
     law = np.zeros((board.units, size))
     law[0, 0] = 1.0
-    laws = []
+    laws, trace = [], 0.0 if board.aversion else 1e-10
     for step in steps:
         # A trace of every state gives a sensible answer even to an offer that is never reached.
-        laws.append(law + 1e-10 / law.size * (np.arange(size) < size // 2))
+        laws.append(law + trace / law.size * (np.arange(size) < size // 2))
         sold = _carry(board, step, law[:-1], selling=True, forward=True)
         law = _carry(board, step, law, selling=False, forward=True)
         law[1:] += sold
-        law[np.abs(law) < 1e-30] = 0.0  # arithmetic is very slow on numbers near underflow
+        law[np.abs(law) < trace**3] = 0.0  # arithmetic is very slow on numbers near underflow
     values = np.tile(board.utilities, (board.units + 1, 1))
     for position in reversed(range(len(steps))):
         step = respond(position, Outlook(board, laws.pop(), values))

@@ -31,7 +31,7 @@ class BorderViolation:
 
 
 def check_border(
-    auction: Auction, chances: Iterable[Iterable[float]], *, time_limit: float = 60.0
+    auction: Auction, chances: Iterable[Iterable[float]], *, time_limit: float | None = 60.0
 ) -> PriorityLottery | BorderViolation:
     """A lottery in which buyer i wins with `chances[i][v]` at its v-th value, or a violated set.
 

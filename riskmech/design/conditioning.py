@@ -68,7 +68,7 @@ class _Smoothed:
     def __init__(self, auction: Auction, cuts: Floats, money: float) -> None:
         seller, top, self.units = auction.seller, auction.top_revenue, auction.supply
         self.scale, ceiling = (
-            float(apply(seller, self.units * money)) / self.units,
+            float(apply(seller, min(self.units * money, top))) / self.units,
             float(apply(seller, top)),
         )
         # The intercept is a convex function of the slope, read from a table of tangents.

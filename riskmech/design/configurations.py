@@ -20,7 +20,7 @@ from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Instance
 from riskmech.model.outcome import Mechanism
-from riskmech.model.preferences import apply, inverse
+from riskmech.model.preferences import apply, flattened, inverse
 from riskmech.model.utility import Utility
 from riskmech.probability.joint import total_mass
 from riskmech.probability.topk import Footprint, expected_top_k, read_footprint
@@ -117,7 +117,8 @@ def configuration_of(
     """The configuration of a mechanism. `optimum` defaults to its own expected utility."""
     eps, sales = checks.fraction(eps, "eps"), footprint_of(instance, mechanism)
     optimum = estimate(instance, mechanism).high if optimum is None else optimum
-    return _summary(instance.seller, sales, classify_prices(instance.seller, sales, optimum, eps))
+    seller = flattened(instance.seller, instance.top_revenue)
+    return _summary(seller, sales, classify_prices(seller, sales, optimum, eps))
 
 
 def linearized_estimate(

@@ -70,7 +70,7 @@ class Cover:
         """A point that meets the targets. Any would do; this one has the most Σ U(payment)."""
         polytope = self.polytope
         self.simplex.set_limits(np.concatenate([polytope.program.limits, -targets, [SHORTFALL]]))
-        worth = polytope.sales.T @ apply(polytope.instance.seller, polytope.payments)
+        worth = polytope.sales.T @ apply(polytope.seller, polytope.payments)
         return self.simplex.maximize(np.append(worth, np.zeros(len(targets)))).point[: len(worth)]
 
 

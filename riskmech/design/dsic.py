@@ -9,12 +9,12 @@ from attrs import evolve
 
 from riskmech.analysis.certificates import Bound
 from riskmech.analysis.dsic_search import search_size
-from riskmech.analysis.evaluation import estimate
-from riskmech.analysis.processes import revenue_process
+from riskmech.analysis.evaluation import estimate, evaluate
 from riskmech.design.adaptive import adapt
 from riskmech.design.conditioning import conditional_bound
 from riskmech.design.deadline import Deadline
-from riskmech.design.optimal import is_separable, optimal_dsic, ranked_auction
+from riskmech.design.objective import merit, steep_aversion
+from riskmech.design.optimal import optimal_dsic, ranked_auction
 from riskmech.design.posted_prices import design_posted_prices
 from riskmech.design.result import OPTIMAL, Design, assemble, best_of, bound_of
 from riskmech.mechanisms.adaptive import AdaptivePrices
@@ -22,10 +22,8 @@ from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.mechanisms.table import PriceTable
 from riskmech.model.errors import SolverError, TooLargeError
-from riskmech.model.instance import Auction, require_auction
+from riskmech.model.instance import Auction, is_separable, require_auction
 from riskmech.model.preferences import apply
-from riskmech.probability.bracket import mean_utility
-from riskmech.probability.ledger import Precision
 
 DsicDesign: TypeAlias = Design[PostedPrices | AdaptivePrices | RankedAuction | PriceTable]
 
@@ -47,6 +45,7 @@ def design_dsic(auction: Auction, *, time_limit: float | None = None) -> DsicDes
         return optimal_dsic(auction)
     fixed = design_posted_prices(auction, time_limit=time_limit)
     best: DsicDesign = fixed
+    steep = steep_aversion(auction)  # then a ratio near 1 can still hide a lot of money
 
     def exact() -> DsicDesign:
         if search_size(auction) > CHEAP_SEARCH:
@@ -54,6 +53,8 @@ def design_dsic(auction: Auction, *, time_limit: float | None = None) -> DsicDes
         return optimal_dsic(auction, time_limit=max(min(deadline.left, SEARCH_SECONDS), 0.01))
 
     def conditioned() -> DsicDesign:
+        if best.ratio >= GOOD_ENOUGH:
+            return best
         bound = conditional_bound(auction, deadline) or bound_of(best)
         return evolve(best, upper_bound=bound.value, certificate=bound.certificate)
 
@@ -61,10 +62,16 @@ def design_dsic(auction: Auction, *, time_limit: float | None = None) -> DsicDes
         return _best_ranked(auction, bound_of(best), deadline)
 
     for attempt in (exact, ranked, conditioned, lambda: adapt(fixed, auction, deadline)):
-        if deadline.passed or best.ratio >= (OPTIMAL if attempt is exact else GOOD_ENOUGH):
+        enough = best.ratio >= (OPTIMAL if attempt is exact else GOOD_ENOUGH)
+        if deadline.passed or (enough and not steep):
             break
         with suppress(TooLargeError, SolverError):  # a method that does not fit leaves the rest
-            best = best_of([best, attempt()])
+            rivals = [best, attempt()]
+            if steep and best.ratio > 1 - 1e-9:  # the utilities tie, and the first of a tie wins
+                rivals.sort(
+                    key=lambda design: -evaluate(auction, design.mechanism).certainty_equivalent
+                )
+            best = best_of(rivals)
     return best
 
 
@@ -72,17 +79,18 @@ def _transformed(auction: Auction) -> Iterator[RankedAuction]:
     """Myerson's auction on the values, and on their utility as if j units sold at that price."""
     yield ranked_auction(auction, auction.prices)
     for sales in np.unique(np.round(auction.supply * np.array([0.25, 0.5, 0.75, 1.0]), 2)):
-        yield ranked_auction(auction, apply(auction.seller, sales * auction.prices))
+        yield ranked_auction(
+            auction, apply(auction.seller, np.minimum(sales * auction.prices, auction.top_revenue))
+        )
 
 
 def _best_ranked(auction: Auction, bound: Bound, deadline: Deadline) -> DsicDesign:
-    values: dict[RankedAuction, float] = {}
+    merits: dict[RankedAuction, float] = {}
     for mechanism in _transformed(auction):
-        if (process := revenue_process(auction, mechanism)) is not None:
-            values[mechanism] = mean_utility(auction.seller, process.run(Precision(work=300_000)))
+        merits[mechanism] = merit(auction, mechanism)
         if deadline.passed:
             break
-    best = max(values, key=lambda mechanism: float(f"{values[mechanism]:.10g}"))
+    best = max(merits, key=merits.__getitem__)
     return assemble(
         auction,
         best,

@@ -84,7 +84,7 @@ def _menus(
 ) -> tuple[Sequential | Rounds, Bound]:
     problem = ex_post_program(auction, payments)
     polytope = _affordable(problem.polytope(), count)
-    bound = fit_tangent(polytope, problem.terms.revenue_range(auction)[1])[1]
+    bound = fit_tangent(polytope)[1]
 
     def realize(point: Floats) -> Sequential | Rounds:
         kind = Sequential if len(problem.blocks) == 1 else Rounds
@@ -95,7 +95,7 @@ def _menus(
 
 def _items(market: Market, resolution: Resolution, count: int) -> tuple[RandomItemPrices, Bound]:
     polytope = _affordable(market_polytope(market), count)
-    bound = fit_tangent(polytope, market.top_revenue)[1]
+    bound = fit_tangent(polytope)[1]
     return _best(
         polytope, resolution, bound.value, lambda x: item_lotteries(market, x / THINNING)
     ), bound
@@ -130,7 +130,7 @@ def _best(
 
 def _points(polytope: Polytope, resolution: Resolution, optimum: float) -> Iterator[Floats]:
     """One point for each maximal feasible configuration, given a guess of OPT."""
-    seller, supply, eps = polytope.instance.seller, polytope.instance.supply, resolution.eps
+    seller, supply, eps = polytope.seller, polytope.instance.supply, resolution.eps
     huge_from = least_price_worth(seller, optimum / eps)
     span = min(optimum / eps, float(apply(seller, polytope.payments[-1])))
     worths = np.linspace(0, span, resolution.price_levels, endpoint=False)

@@ -37,6 +37,7 @@ def first_price_equilibrium(auction: Auction, reserve: float = 0.0) -> FirstPric
     for value, chance in zip(values.tolist(), (winners / (count * masses)).tolist(), strict=True):
         share = min(1.0, chance_below / chance) if chance > 1e-11 else 0.0
         level = share * float(apply(buyer.utility, value - bids[-1]))
-        bids.append(value - inverse(buyer.utility, level, 0.0, value - bids[-1]))
+        surplus = inverse(buyer.utility, level, 0.0, value - bids[-1])
+        bids.append(value - (surplus and max(surplus, 1e-14 * value)))  # not lost to rounding
         chance_below = chance
     return FirstPriceEquilibrium(values, np.maximum.accumulate(bids)[1:], auction.units)

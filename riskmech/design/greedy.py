@@ -40,7 +40,7 @@ def continuous_greedy(
     point: Floats = np.zeros(len(polytope.program.ceilings))
     here, time, step = poisson_margins(polytope, point), 0.0, LONGEST_STEP
     for _ in range(MOST_STEPS):
-        gradient = here.gains(instance.seller, polytope.payments)
+        gradient = here.gains(polytope.seller, polytope.payments)
         best = simplex.maximize(polytope.sales.T @ gradient)
         bound = Bound.of(instance, polytope.certify(Anchors.at(here), best.duals))
         known = min(known or bound, bound)
@@ -50,7 +50,7 @@ def continuous_greedy(
         while True:
             here = poisson_margins(polytope, point + step * best.point)
             needed = -math.expm1(-(1 - eps) * (time + step)) * known.value
-            if here.value(instance.seller) >= needed or step <= eps / instance.supply:
+            if here.value(polytope.seller) >= needed or step <= eps / instance.supply:
                 break
             step /= 2
         point, time = point + step * best.point, time + step

@@ -23,7 +23,7 @@ from riskmech.model.instance import Auction, Buyer, Market, require_market
 def _soft_pricing(market: Market, eps: float) -> tuple[Floats, Bound, float]:
     """A point of the polytope, its bound, and the guarantee that thinning it gives."""
     eps, polytope = checks.fraction(eps, "eps"), market_polytope(require_market(market))
-    point, bound = certified_point(polytope, market.top_revenue, eps)
+    point, bound = certified_point(polytope, eps)
     return point, bound, max(0.0, (1 - 1 / math.e) / 6.75 - eps)
 
 

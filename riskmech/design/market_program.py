@@ -35,7 +35,7 @@ def market_polytope(market: Market) -> Polytope:
         return MarketCertificate(majorant, tuple(tolls[:buyers]), tuple(tolls[buyers:][:items]))
 
     program = Program(matrix, np.ones(matrix.shape[0]), np.ones(len(prices)))
-    return Polytope(market, program, market.prices, sales, None, certify)
+    return Polytope(market, program, market.prices, sales, None, certify, market.top_revenue)
 
 
 def item_lotteries(market: Market, point: Floats) -> RandomItemPrices:

@@ -13,7 +13,7 @@ from attrs import frozen
 from riskmech.analysis import profiles
 from riskmech.analysis.shopping import Tastes
 from riskmech.design.deadline import Deadline
-from riskmech.design.price_search import search_objective
+from riskmech.design.objective import search_objective
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices, appeal, grain_of
 from riskmech.model.arrays import Bools, Floats, Ints, first_best, spaced_indices
 from riskmech.model.distribution import Distribution
@@ -159,14 +159,12 @@ def _best_price(
     utilities = apply(objective, others + np.append(np.nan_to_num(row, posinf=0.0), 0.0)[:, None])
     forgone = instead * utilities[taken].T
 
-    candidates = _candidates(
-        law, row[item], rivals.appeals * grain, 40 if len(weights) > 100 else 500
-    )
+    candidates = _candidates(law, row[item], rivals.surpluses, 40 if len(weights) > 100 else 500)
     # The item beats a rival from a surplus just below the rival's if it wins their tie, else above.
     ahead = (candidates > rivals.prices[:, None]) | (
         (candidates == rivals.prices[:, None]) & (item < rivals.items[:, None])
     )
-    needed = (rivals.appeals[:, None] + np.where(ahead, -2.0, 2.0)) * grain
+    needed = rivals.surpluses[:, None] + np.where(ahead, -2.0, 2.0) * grain
     wins = law.at_least(candidates + np.maximum(np.vstack([needed, 0 * candidates]), 0.0))
     there = shelves[:, item]
     earned = apply(objective, others[item, there, None] + candidates)

@@ -180,7 +180,8 @@ class MenuProgram:
         )
         counted = volumes * (np.tile(grid, 2)[deals] != 0)
         sales = sparse(deals % len(grid), np.arange(len(deals)), counted, (len(grid), len(deals)))
-        return Polytope(self.auction, program, grid, sales, None, self.certify)
+        top = self.terms.revenue_range(self.auction)[1]
+        return Polytope(self.auction, program, grid, sales, None, self.certify, top)
 
     def certify(self, majorant: Majorant | None, duals: Floats) -> BicCertificate:
         """The certificate of a majorant and the duals that were optimal for it."""

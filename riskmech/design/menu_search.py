@@ -9,7 +9,7 @@ from riskmech.analysis.menu_processes import menu_step
 from riskmech.design.board import Board, Outlook, improve_backward
 from riskmech.design.deadline import Deadline
 from riskmech.design.menu_program import MenuProgram, kinds_of
-from riskmech.design.price_search import search_objective
+from riskmech.design.objective import search_objective, steep_aversion
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.sequential import Sequential
 from riskmech.model.instance import Auction
@@ -82,6 +82,8 @@ def _board(problem: MenuProgram, menus: Sequence[Menu]) -> Board:
     auction, terms = problem.auction, problem.terms
     if terms.is_neutral(auction):
         return Board.linear(terms.payments[-1], auction.supply)
+    if aversion := steep_aversion(auction):
+        return Board.exponential(aversion, auction.supply)
     steps = [menu_step(b.values, menu) for b, menu in zip(auction.buyers, menus, strict=True)]
     typical = 2 * sum(step.chances @ step.payments for step in steps) + terms.payments[-1]
     grid, payers = np.array(terms.payments), terms.payers(auction)

@@ -6,13 +6,13 @@ from riskmech.analysis.certificates import Bound, with_allowance
 from riskmech.analysis.dsic_bounds import SearchCertificate, optimal_worth, virtual_values
 from riskmech.analysis.dsic_search import search_price_tables
 from riskmech.analysis.evaluation import estimate
+from riskmech.design.deadline import Deadline
 from riskmech.design.result import OPTIMAL, Design, assemble
 from riskmech.design.tangents import tangent_bound
 from riskmech.mechanisms.ranked import Ladder, RankedAuction
 from riskmech.mechanisms.table import PriceTable
-from riskmech.model import checks
 from riskmech.model.arrays import Floats
-from riskmech.model.instance import Auction, require_auction
+from riskmech.model.instance import Auction, is_separable, require_auction
 from riskmech.model.preferences import apply, is_linear
 from riskmech.probability.bracket import Estimate
 
@@ -31,7 +31,7 @@ def myerson(auction: Auction) -> Design[RankedAuction]:
 
 
 def optimal_dsic(
-    auction: Auction, *, time_limit: float = 60.0
+    auction: Auction, *, time_limit: float | None = 60.0
 ) -> Design[RankedAuction | PriceTable]:
     """The DSIC mechanism of greatest expected utility.
 
@@ -39,7 +39,10 @@ def optimal_dsic(
     size. Otherwise it takes a search, which is refused unless the auction is small. A search that
     is stopped after `time_limit` seconds gives its best so far, a valid bound and no guarantee.
     """
-    auction, seconds = require_auction(auction), checks.positive(time_limit, "time_limit")
+    auction, seconds = (
+        require_auction(auction),
+        min(max(Deadline.after(time_limit).left, 1e-3), 1e6),
+    )
     if is_separable(auction):
         mechanism = ranked_auction(auction, apply(auction.seller, auction.prices))
         return _separable(auction, mechanism, "optimal DSIC auction")
@@ -50,11 +53,6 @@ def optimal_dsic(
         return assemble(auction, table, method, value, tangent_bound(auction), 0.0)
     bound = Bound(with_allowance(proved), SearchCertificate())
     return assemble(auction, table, "optimal DSIC auction", value, bound, OPTIMAL)
-
-
-def is_separable(auction: Auction) -> bool:
-    """Whether the utility of the revenue is always the sum of the utilities of the payments."""
-    return auction.supply == 1 or is_linear(auction.seller, 0.0, auction.top_revenue)
 
 
 def _separable(auction: Auction, mechanism: RankedAuction, method: str) -> Design[RankedAuction]:

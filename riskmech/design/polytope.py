@@ -17,6 +17,8 @@ from riskmech.mechanisms.posted import PriceLottery, RandomPrices
 from riskmech.model.arrays import Floats, remainder
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, Instance
+from riskmech.model.preferences import flattened
+from riskmech.model.utility import Utility
 from riskmech.solver.program import Matrix, Program, sparse, stack
 
 MOST_VARIABLES = 250_000
@@ -34,6 +36,13 @@ class Polytope:
     """The seller keeps this many of the dearest sales, or all of them if it is None."""
     certify: Callable[[Majorant, Floats], Certificate]
     """A certificate from a majorant and the dual values that were optimal for its worths."""
+    top: float
+    """The most revenue that a mechanism of the compared class can bring."""
+
+    @property
+    def seller(self) -> Utility:
+        """The seller's utility, safe for the unbounded revenue of a Poisson limit."""
+        return flattened(self.instance.seller, self.top)
 
 
 def require_variables(count: int, remedy: str) -> None:
@@ -65,7 +74,7 @@ def price_polytope(auction: Auction) -> Polytope:
     sales = sparse(np.searchsorted(auction.prices, prices), columns, sold, shape)
     return Polytope(
         auction, program, auction.prices, sales, auction.supply,
-        certify=lambda majorant, _: DsicCertificate(majorant),
+        certify=lambda majorant, _: DsicCertificate(majorant), top=auction.top_revenue,
     )  # fmt: skip
 
 

@@ -11,15 +11,15 @@ from riskmech.analysis.processes import acceptance
 from riskmech.analysis.profiles import draw_values
 from riskmech.design.board import Board, Outlook, improve_backward
 from riskmech.design.deadline import Deadline
+from riskmech.design.objective import merit, search_objective, steep_aversion
 from riskmech.design.responses import respond_in_turn, useful_prices
+from riskmech.mechanisms.posted import PostedPrices
 from riskmech.model.arrays import Floats, coarse, first_best
-from riskmech.model.instance import Auction, Instance
+from riskmech.model.instance import Auction
 from riskmech.model.preferences import apply, is_linear
 from riskmech.model.utility import Utility
-from riskmech.probability.bracket import mean_utility
-from riskmech.probability.chain import Step, price_steps, run_chain
+from riskmech.probability.chain import Step
 from riskmech.probability.counts import binomial
-from riskmech.probability.ledger import Precision
 
 MOST_EXHAUSTIVE = 4_000_000
 """Every price vector is tried while price vectors × patterns of acceptance is at most this."""
@@ -33,21 +33,13 @@ MOST_RESPONDING = 16
 """Up to this many buyers, each may also jump to another place in the order."""
 
 
-def search_objective(instance: Instance) -> Utility:
-    """The seller's utility plus a trace of revenue, to settle the utility's ties."""
-    top = instance.top_revenue or 1.0
-    lowest = float(instance.prices[instance.prices > 0].min(initial=top))
-    slope = 1e-7 * float(apply(instance.seller, lowest)) / top
-    return lambda x: apply(instance.seller, x) + slope * x
-
-
 def best_prices(auction: Auction, worth: Floats, deadline: Deadline) -> Floats:
     """The best prices found, where `worth` is the best linear stand-in for the utility."""
     objective = search_objective(auction)
     patterns = math.prod(2.0 * len(buyer.values.values) for buyer in auction.buyers)
     if patterns <= MOST_EXHAUSTIVE and len(auction.buyers) <= 8:
         return _exhaustive(auction, objective)
-    starts = _ranked(auction, objective, list(_starts(auction, worth)))
+    starts = _ranked(auction, list(_starts(auction, worth)))
     return polish(auction, starts, deadline)
 
 
@@ -59,10 +51,10 @@ def polish(auction: Auction, starts: Sequence[Floats], deadline: Deadline) -> Fl
         return starts[0]
     chosen = [*starts[: max(1, min(6, 120 // count))], *_scattered(auction, 60 // count)]
     swept = [_sweep(auction, board, start, deadline) for start in chosen]
-    found = _ranked(auction, objective, [starts[0], *swept])
+    found = _ranked(auction, [starts[0], *swept])
     if count <= MOST_RESPONDING:
         moved = [respond_in_turn(auction, objective, prices, deadline) for prices in found[:2]]
-        found = _ranked(auction, objective, [found[0], *moved])
+        found = _ranked(auction, [found[0], *moved])
     return found[0]
 
 
@@ -70,6 +62,8 @@ def price_board(auction: Auction, objective: Utility, prices: Floats, size: int)
     """A board that is finest over the revenues that these prices are likely to bring."""
     if is_linear(auction.seller, 0.0, auction.top_revenue):
         return Board.linear(auction.top_revenue, auction.supply)
+    if aversion := steep_aversion(auction):
+        return Board.exponential(aversion, auction.supply)
     order = np.argsort(-prices, kind="stable")
     sales = np.cumsum(acceptance(auction, prices)[order])
     likely = np.minimum(2 * sales + 2 * np.sqrt(sales), auction.supply)
@@ -90,7 +84,7 @@ def _exhaustive(auction: Auction, objective: Utility) -> Floats:
         revenue = np.sort(prices[accepts], axis=0)[-auction.supply :].sum(axis=0)
         chance = chances[accepts].prod(axis=0) * (1 - chances[~accepts]).prod(axis=0)
         values += chance * apply(objective, revenue)
-    best = prices[:, first_best(values, 1e-13 * values.max())]
+    best = prices[:, first_best(values, 1e-13 * abs(values.max()))]
     return np.where(best > 0, best, np.inf)
 
 
@@ -135,23 +129,17 @@ def _scattered(auction: Auction, count: int) -> Iterator[Floats]:
         yield np.where(prices > 0, prices, tops)
 
 
-def _ranked(auction: Auction, objective: Utility, candidates: list[Floats]) -> list[Floats]:
+def _ranked(auction: Auction, candidates: list[Floats]) -> list[Floats]:
     """Distinct price vectors, best first by a quick evaluation."""
     distinct = list({prices.tobytes(): prices for prices in candidates}.values())
     if len(distinct) == 1:
         return distinct
-    values = []
-    for prices in distinct:
-        order = np.argsort(-prices, kind="stable")
-        steps = price_steps(prices[order], acceptance(auction, prices)[order], auction.supply)
-        ledger = run_chain(steps, auction.supply, Precision(work=300_000))
-        values.append(mean_utility(objective, ledger))
-    return [distinct[index] for index in np.argsort(-coarse(np.array(values)), kind="stable")]
+    return sorted(distinct, key=lambda prices: -merit(auction, PostedPrices(prices, auction.units)))
 
 
 def _sweep(auction: Auction, board: Board, start: Floats, deadline: Deadline) -> Floats:
     """Give each buyer the best price for its place, sort by price, and repeat."""
-    prices, value = start.copy(), 0.0
+    prices, value = start.copy(), -np.inf
     useful = {crowd.law: useful_prices(crowd.law, MOST_SWEPT_PRICES) for crowd in auction.crowds}
     choices = {law: (options, law.at_least(options)) for law, options in useful.items()}
 
@@ -173,6 +161,6 @@ def _sweep(auction: Auction, board: Board, start: Floats, deadline: Deadline) ->
             break
         order = [i for i in np.argsort(-prices, kind="stable").tolist() if prices[i] < np.inf]
         before, value = value, improve_backward(board, [offer(i) for i in order], respond)
-        if value <= before * (1 + (1e-9 if len(prices) < 50 else 1e-4)):
+        if value - before <= (1e-9 if len(prices) < 50 else 1e-4) * abs(value):
             break
     return prices

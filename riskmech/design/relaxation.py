@@ -15,12 +15,13 @@ from riskmech.solver.linear import Simplex
 MOST_SOLVES = 10
 
 
-def fit_tangent(polytope: Polytope, top: float) -> tuple[list[Floats], Bound]:
+def fit_tangent(polytope: Polytope) -> tuple[list[Floats], Bound]:
     """The optima of the polytope under several tangent majorants, and the least bound among them.
 
-    Each intercept is the best one against the footprints found so far. Revenue is at most `top`.
+    Each intercept is the best one against the footprints found so far.
     """
     instance, simplex = polytope.instance, Simplex(polytope.program)
+    top = polytope.top
     points: list[Floats] = []
     bounds: list[Bound] = []
 
@@ -43,13 +44,13 @@ def fit_tangent(polytope: Polytope, top: float) -> tuple[list[Floats], Bound]:
     return points, min(bounds)
 
 
-def certified_point(polytope: Polytope, top: float, eps: float) -> tuple[Floats, Bound]:
+def certified_point(polytope: Polytope, eps: float) -> tuple[Floats, Bound]:
     """A point whose Poisson limit is at least 1 − 1/e − ε of the bound that comes with it.
 
     The continuous greedy finds one. It is spared when the optimum under a tangent already is one.
     """
-    points, bound = fit_tangent(polytope, top)
-    limits = [poisson_margins(polytope, x).value(polytope.instance.seller) for x in points]
+    points, bound = fit_tangent(polytope)
+    limits = [poisson_margins(polytope, x).value(polytope.seller) for x in points]
     if max(limits) >= greedy_guarantee(eps) * bound.value:
         return points[int(np.argmax(limits))], bound
     return continuous_greedy(polytope, eps, bound)

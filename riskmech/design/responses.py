@@ -14,6 +14,7 @@ from riskmech.mechanisms.posted import RandomPrices
 from riskmech.model.arrays import Floats, first_best, spaced_indices
 from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Auction
+from riskmech.model.preferences import flattened
 from riskmech.model.utility import Utility
 from riskmech.probability.counts import add_counts, demand
 from riskmech.probability.margins import margins, poisson_counts
@@ -45,12 +46,13 @@ def derandomize(auction: Auction, mechanism: RandomPrices) -> Floats:
         sells = sells * mechanism.lotteries[buyer].probabilities
         return np.bincount(np.searchsorted(grid, drawn[buyer]), sells, len(grid))
 
+    seller = flattened(auction.seller, auction.top_revenue)
     unsettled = np.sum([footprint(buyer) for buyer in range(len(drawn))], axis=0)
     prices = np.full(len(drawn), np.inf)
     for buyer in range(len(drawn)):
         unsettled = np.maximum(unsettled - footprint(buyer), 0.0)
         rivals = poisson_counts(grid, unsettled, auction.supply)
-        prices[buyer] = _best_price(auction, auction.seller, prices, rivals, buyer, drawn[buyer])
+        prices[buyer] = _best_price(auction, seller, prices, rivals, buyer, drawn[buyer])
     return prices
 
 
@@ -95,5 +97,5 @@ def _best_price(
     }
     against = margins(counts, units, room=1_000)
     gains = law.at_least(candidates) * against.gains(objective, candidates)
-    tolerance = 1e-13 * (against.value(objective) + gains.max())
+    tolerance = 1e-13 * (abs(against.value(objective)) + gains.max())
     return float(candidates[first_best(gains, tolerance)])

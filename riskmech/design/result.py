@@ -12,6 +12,7 @@ from riskmech.mechanisms.summary import summarize
 from riskmech.model import checks
 from riskmech.model.arrays import first_best
 from riskmech.model.display import Tabular, figure, share_floor, with_evidence
+from riskmech.model.errors import InputError
 from riskmech.model.instance import Instance
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
@@ -42,6 +43,13 @@ class Design(Tabular, Generic[M_co]):
     guarantee: float
     """The share of the optimum that this method reaches on every instance."""
 
+    def __attrs_post_init__(self) -> None:
+        claims = checks.numbers(
+            [*self.interval, self.upper_bound, self.guarantee], "a design's figures"
+        )
+        if claims[0] > claims[1] or not 0 <= self.guarantee <= 1:
+            raise InputError("a design's interval or guarantee is out of range; design it again")
+
     @property
     def expected_utility(self) -> float:
         """The low end of `interval`."""
@@ -69,6 +77,11 @@ def assemble(
     instance: Instance, mechanism: M, method: str, value: Estimate, bound: Bound, guarantee: float
 ) -> Design[M]:
     """A design from its parts."""
+    if value.evidence is not Evidence.SAMPLED and value.low > bound.value * (1 + 1e-5):
+        raise InputError(
+            "the mechanism beats its own bound, so a utility is not concave somewhere between the "
+            "points at which it was tested; use a concave one"
+        )
     interval = (value.low, value.high)
     return Design(
         instance, mechanism, method, interval, value.evidence, bound.value, bound.certificate,

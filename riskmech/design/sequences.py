@@ -55,10 +55,10 @@ class _Start:
                 "drop the negative ones, or use optimal_bic on a small auction"
             )
         elif terms.participation == "interim":
-            points, bound = fit_tangent(polytope, terms.revenue_range(auction)[1])
+            points, bound = fit_tangent(polytope)
             point = points[-1]
         else:
-            point, bound = certified_point(polytope, terms.revenue_range(auction)[1], GAP * eps)
+            point, bound = certified_point(polytope, GAP * eps)
         return cls(problem, problem.menus(point), bound, eps)
 
     @property

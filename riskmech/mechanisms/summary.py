@@ -6,8 +6,10 @@ from collections.abc import Iterable
 
 from riskmech.mechanisms.adaptive import AdaptivePrices
 from riskmech.mechanisms.items import ItemPrices
-from riskmech.mechanisms.posted import PostedPrices
+from riskmech.mechanisms.posted import PostedPrices, PriceLottery, RandomPrices
+from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.ranked import RankedAuction
+from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.standard import SecondPrice
 
 MOST_PARTS = 8
@@ -20,6 +22,11 @@ def _price(price: float) -> str:
 def _first_few(parts: Iterable[str], separator: str = ", ") -> str:
     shown = list(itertools.islice(parts, MOST_PARTS + 1))
     return separator.join(shown[:MOST_PARTS] + ["…"] * (len(shown) > MOST_PARTS))
+
+
+def _lottery(lottery: PriceLottery) -> str:
+    pairs = zip(lottery.prices, lottery.probabilities, strict=True)
+    return _first_few((f"{_price(price)} ({chance:.0%})" for price, chance in pairs), " / ")
 
 
 def runs(prices: Iterable[float]) -> str:
@@ -35,6 +42,16 @@ def summarize(mechanism: object) -> str:
             return "offers in order: " + runs(prices[buyer] for buyer in order)
         case AdaptivePrices(prices=tables, order=order):
             return "offers until the first sale: " + runs(tables[buyer][0][0] for buyer in order)
+        case RandomPrices(lotteries=lotteries):
+            return _first_few(
+                (f"buyer {i}: {_lottery(own)}" for i, own in enumerate(lotteries)), "; "
+            )
+        case Sequential(order=order):
+            return "menus shown to buyers " + _first_few(map(str, order))
+        case Rounds(chance_of_call=chance):
+            return f"each buyer is shown a menu with chance {chance:.0%}, in a random order"
+        case PriorityLottery(rankings=rankings):
+            return f"a lottery over {len(rankings)} rankings of the bids, with random payments"
         case RankedAuction(ladders=ladders):
             return "reserves: " + runs(min(own.thresholds, default=math.inf) for own in ladders)
         case SecondPrice(reserve=reserve):

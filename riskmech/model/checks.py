@@ -66,7 +66,7 @@ def whole(given: object, name: str, least: int = 1) -> int:
     value = number(given, name)
     if not value.is_integer() or value < least:
         raise InputError(
-            f"{name} must be a whole number, but is {value:g}; pass an integer of {least} or more"
+            f"{name} must be a whole number of {least} or more, but is {value:g}; change it"
         )
     return int(value)
 

@@ -57,8 +57,15 @@ def _pilot(law: Any, points: int, lowest: float, highest: float) -> tuple[Floats
     """Many ascending values, each with Pr[X ≥ value]."""
     family = getattr(law, "dist", law)
     discrete = hasattr(law, "pmf") and not hasattr(law, "pdf")
+    if discrete and law is not family:
+        # scipy finds no mass at a shifted atom unless subtracting the shift is exact.
+        shapes, options = law.args[: family.numargs], dict(law.kwds)
+        if shift := options.pop("loc", sum(law.args[family.numargs :])):
+            plain = family(*shapes, **options)
+            values, tails = _pilot(plain, points, *plain.support())
+            return values + shift, tails
     if discrete and hasattr(family, "xk"):
-        return family.xk - family.xk[0] + lowest + 0.0, tail_sums(family.pk)
+        return family.xk + 0.0, tail_sums(family.pk)
     if discrete:
         start = float(law.ppf(TAIL))
         atoms = start + np.arange(min(MOST_ATOMS, highest - start + 1))

@@ -19,7 +19,7 @@ def figure(number: float) -> str:
 
 def share_floor(ratio: float) -> str:
     """A certified share to four places, never rounded up by more than floating-point noise."""
-    return f"{ratio:.4f}" if ratio < 0 else f"{int(ratio * 1e4 + 1e-3) / 1e4:.4f}"
+    return f"{ratio:.4f}" if not 0 <= ratio < 10 else f"{int(ratio * 1e4 + 1e-3) / 1e4:.4f}"
 
 
 def with_evidence(value: float, interval: tuple[float, float], evidence: str) -> str:

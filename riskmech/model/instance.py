@@ -12,7 +12,7 @@ from riskmech.model import checks
 from riskmech.model.arrays import Floats, Ints, read_only
 from riskmech.model.distribution import Distribution, require_distribution
 from riskmech.model.errors import InputError
-from riskmech.model.preferences import require_utility
+from riskmech.model.preferences import is_linear, require_utility
 from riskmech.model.utility import Linear, Utility
 
 
@@ -135,6 +135,11 @@ Instance: TypeAlias = Auction | Market
 
 def _all_values(laws: Iterable[Distribution]) -> Floats:
     return read_only(np.unique(np.concatenate([law.support for law in laws])))
+
+
+def is_separable(auction: Auction) -> bool:
+    """Whether the utility of the revenue is always the sum of the utilities of the payments."""
+    return auction.supply == 1 or is_linear(auction.seller, 0.0, auction.top_revenue)
 
 
 def require_instance(given: object) -> Instance:

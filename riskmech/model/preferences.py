@@ -53,13 +53,27 @@ def require_utility(utility: object, low: float, high: float, name: str) -> None
             f"{name} must be a utility, but is {utility!r}; pass one such as Linear() or CARA(0.01)"
         )
     high = high or 1.0
-    gains = np.union1d(np.linspace(0, high, 257), np.geomspace(high * 1e-9, high * 0.99, 64))
-    xs = np.union1d(gains, np.linspace(low, 0, 65))
-    ys = apply(utility, xs)
-    at_zero = ys[xs == 0][0]
-    if abs(at_zero) > 1e-13 * abs(ys[-1]):
+    at_zero, at_top = apply(utility, [0.0, high])
+    if abs(at_zero) > 1e-13 * abs(at_top):
         raise InputError(f"{name} gives U(0) = {at_zero:g}, not 0; subtract that constant")
-    require_shape(xs[np.isfinite(ys)], ys[np.isfinite(ys)], name)
+    # Each grid is tested on its own, because a very close neighbour would hide a kink.
+    for xs in (np.linspace(low, high, 257), np.append(0, np.geomspace(high * 1e-9, high, 64))):
+        ys = apply(utility, xs)
+        require_shape(xs[np.isfinite(ys)], ys[np.isfinite(ys)], name)
+
+
+def flattened(utility: Utility, top: float) -> Utility:
+    """A utility that is safe to use beyond `top`, the most that it was vetted for.
+
+    Bounds and searches look at revenues that cannot occur, where a user's formula may fall or fail.
+    """
+    if isinstance(utility, BuiltInUtility):
+        return utility
+
+    def level_beyond(x: Any) -> Any:
+        return apply(utility, np.minimum(x, top))
+
+    return level_beyond
 
 
 def is_linear(utility: Utility, low: float, high: float) -> bool:

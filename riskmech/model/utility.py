@@ -194,7 +194,7 @@ def require_shape(xs: Floats, ys: Floats, name: str) -> None:
         return ", ".join(f"U({xs[j]:.6g}) = {ys[j]:.6g}" for j in range(start, start + count))
 
     # Formulas such as log(w + x) − log(w) lose digits, so tiny dents are put down to rounding.
-    noise = 1e-10 * np.maximum(np.abs(ys), abs(ys[-1]))
+    noise = 1e-8 * np.maximum(np.abs(ys), abs(ys[-1]))
     falls = np.diff(ys) < -noise[1:]
     if falls.any():
         raise InputError(

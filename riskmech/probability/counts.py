@@ -82,6 +82,13 @@ def demand_above(auction: Auction, prices: Floats, cap: int) -> Floats:
     return np.column_stack([below, full])
 
 
+def clearing_law(demand_laws: Floats) -> Floats:
+    """From `demand_above`, the chance that each price is the highest whose demand fills the cap."""
+    full, short = demand_laws[:, -1], demand_laws[:, :-1].sum(axis=1)
+    # Differences are taken on whichever side is small, where the digits are.
+    return np.where(full < 0.5, -np.diff(full, append=0.0), np.diff(short, append=1.0))
+
+
 def gamma(k: int) -> float:
     """γ(k) = 1 − k^k/(k!·e^k), which is E min(Poisson(k), k)/k.
 

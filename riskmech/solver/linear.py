@@ -51,7 +51,7 @@ class Simplex:
         self._solver = pywraplp.Solver.CreateSolver("GLOP")
         if problem := self._solver.LoadModelFromProto(to_proto(self._program)):
             raise SolverError(f"GLOP refused the program ({problem}); rescale the instance")
-        self._solver.SetSolverSpecificParametersAsString(settings)
+        self._settings = settings
         self._solver.SetTimeLimit(int(1000 * SECONDS))
         self._variables, self._rows = self._solver.variables(), self._solver.constraints()
         self._objective: Floats = np.zeros(len(self._variables))
@@ -105,6 +105,11 @@ class Simplex:
         for column in np.flatnonzero(objective != self._objective).tolist():
             goal.SetCoefficient(self._variables[column], objective[column])
         self._objective = objective
+        # GLOP can cycle. Stopping it hands the program to the next settings.
+        pivots = 2_000 + 10 * (len(self._rows) + len(self._variables))
+        self._solver.SetSolverSpecificParametersAsString(
+            f"{self._settings} max_number_of_iterations:{pivots}"
+        )
         started = self._solver.WallTime()
         if self._solver.Solve() != self._solver.OPTIMAL:
             if self._solver.WallTime() - started >= 1000 * SECONDS:

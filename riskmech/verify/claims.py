@@ -68,6 +68,11 @@ class Claim:
     domains: tuple[tuple[str, Any], ...]
     must_reach: frozenset[str] = frozenset()
 
+    def __attrs_post_init__(self) -> None:
+        for name, domain in self.domains:
+            if any(domain is kind for kind in (Real, Reals, OneOf, AnyUtility)):
+                raise InputError(f"the domain of {name} is a class; write {domain.__name__}(…)")
+
     def where(self, **changes: Any) -> "Claim":
         """The claim with other domains or constants, such as a control that should fail."""
         return evolve(self, domains=tuple((dict(self.domains) | changes).items()))

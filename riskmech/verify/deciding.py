@@ -91,6 +91,7 @@ class Encoding:
         self.z3, self.cap = z3, z3.Real("the cap")
         self.constraints: list[Any] = []
         self.divisors: list[Any] = []
+        self.premises: list[Any] = []
         self.degree = interpreter(_DEGREES)
 
         def least(a: Any, b: Any) -> Any:
@@ -141,6 +142,7 @@ class Encoding:
         left, right = node.parts
         if node.relation == "=>":
             given = self.condition(left, premise=True)
+            self.premises.append(given)
             return self.z3.Implies(given, self.condition(right, premise=premise))
         require_exact(node)
         if _like(self.degree(left), self.degree(right)) > 0 and premise:
@@ -175,8 +177,8 @@ def _counterexample(subject: Claim, arguments: dict[str, Any], deadline: float) 
     goal = code.condition(statement)
     guarded = isinstance(statement, Condition) and statement.relation == "=>"
     premise = code.condition(statement.parts[0] if guarded else True, premise=True)
-    if code.search(premise, deadline) is None:
-        _refuse("its premises contradict each other")
+    if any(code.search(each, deadline) is None for each in code.premises):
+        _refuse("one of its premises can never hold")
     if code.search(code.z3.And(premise, code.z3.Or(*(d == 0 for d in code.divisors))), deadline):
         _refuse("it may divide by zero")
     model = code.search(code.z3.Not(goal), deadline)

@@ -8,6 +8,7 @@ from hypothesis.strategies import SearchStrategy
 from riskmech.analysis.auditing import audit
 from riskmech.design.result import Design
 from riskmech.model import checks
+from riskmech.model.errors import InputError
 from riskmech.model.instance import Instance
 from riskmech.verify.claims import Claim, Verdict
 from riskmech.verify.sampling import sample
@@ -34,6 +35,8 @@ def assert_mechanism(
     __tracebackhide__ = True
     checks.choice(truthfulness, ("dsic", "tie", "bic"), "truthfulness")
     checks.choice(participation, ("ex_post", "interim"), "participation")
+    if not callable(build):
+        raise InputError("build must make a mechanism for each instance; pass lambda auction: …")
     names = ("feasible", f"{participation}_ir", truthfulness)
 
     def findings(instance: Instance) -> dict[str, Any]:

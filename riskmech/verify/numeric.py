@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskmech.model.errors import InputError
-from riskmech.verify.terms import Condition
+from riskmech.verify.terms import Condition, NotSymbolicError
 
 TOLERANCE = 1e-9
 
@@ -38,7 +38,7 @@ def judge(condition: Any, tolerance: float = TOLERANCE) -> Judgement:
             condition.reached.union(*(part.reached for part in parts)),
         )
     if any(getattr(part, "free_symbols", None) for part in condition.parts):
-        return Judgement(True, counts=False)  # sympy symbols have no random values
+        raise NotSymbolicError("it holds sympy symbols, which have no random values")
     left, right = map(float, condition.parts)
     if not (math.isfinite(left) and math.isfinite(right)):  # NaN fails both comparisons
         return Judgement(left <= right if condition.relation == "<=" else left == right)

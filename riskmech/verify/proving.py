@@ -61,6 +61,8 @@ class _Algebra:
     def _power(self, base: Any, exponent: Any) -> Any:
         if not exponent.is_nonnegative:
             self.divisors.append(base)
+        if not exponent.is_integer and not self.holds("<=", base):
+            raise NotSymbolicError(f"it takes a root of {base}, which may be negative")
         return base**exponent
 
     def goals(self, node: Any, *, guarded: bool = False) -> Iterator[tuple[str, Any, bool]]:
@@ -115,7 +117,13 @@ class _Algebra:
             ]
             point = dict(zip(symbols, values, strict=True))
             gap = difference.subs(point).doit().evalf(50)
-            if gap.is_Number and (gap < -1e-12 or (relation == "==" and gap > 1e-12)):
+            if gap.has(self.sympy.nan, self.sympy.zoo):
+                raise NotSymbolicError(f"it is undefined at {point}")
+            if (
+                gap.is_Number
+                and gap.is_finite
+                and (gap < -1e-12 or (relation == "==" and gap > 1e-12))
+            ):
                 return {str(symbol): value for symbol, value in point.items()}
         return None
 

@@ -25,6 +25,7 @@ from riskmech.verify.claims import (
 )
 from riskmech.verify.numeric import Judgement, judge
 from riskmech.verify.strategies import utilities
+from riskmech.verify.terms import NotSymbolicError
 
 
 class _RefutedError(Exception):
@@ -108,7 +109,11 @@ def sample(claim: Claim, *, cases: int = 200, seed: int = 0, seconds: float = 30
         if time.monotonic() > deadline:
             raise _OutOfTimeError
         arguments = dict(zip(dict(subject.domains), values, strict=True))
-        found = judge(subject.statement(**arguments))
+        try:
+            found = judge(subject.statement(**arguments))
+        except Exception as error:
+            error.add_note(f"in {subject.name} with {arguments}")
+            raise
         if not found.holds:
             failed.append(arguments)
             raise _RefutedError
@@ -124,6 +129,8 @@ def sample(claim: Claim, *, cases: int = 200, seed: int = 0, seconds: float = 30
         if failed:
             return Verdict(subject.name, Status.REFUTED, "by a random case", (*failed[-1].items(),))
         return Verdict(subject.name, Status.UNKNOWN, f"out of time after {len(passed)} cases")
+    except NotSymbolicError as reason:
+        return Verdict(subject.name, Status.UNKNOWN, str(reason))
     except hypothesis.errors.Unsatisfiable:
         return Verdict(subject.name, Status.UNKNOWN, "no case met the premises")
     reached = Counter(kind for found in passed for kind in found.reached)

@@ -4,6 +4,7 @@ A claim is an ordinary function. Called with numbers, it computes with the libra
 code. Called with `Term`s, the same function builds a formula for sympy or z3.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from functools import reduce
@@ -146,6 +147,8 @@ def interpreter(operations: Mapping[str, Callable[..., Any]]) -> Callable[[Any],
     def visit(node: Any) -> Any:
         if not isinstance(node, Term):
             if isinstance(node, Real):
+                if not math.isfinite(node):
+                    raise NotSymbolicError(f"it holds {node}, which is no real number")
                 return operations["number"](Fraction(str(node)))
             return operations["other"](node)
         if id(node) not in done:

@@ -108,3 +108,18 @@ NO_SALE = rm.Outcome([], [0, 0, 0])
 def test_a_broken_mechanism_is_named(mechanism, message):
     with pytest.raises(rm.InputError, match=message):
         rm.evaluate(instance_a(1), mechanism)
+
+
+def test_an_interval_allows_for_a_fortune_that_no_draw_saw():
+    auction = auction_of([{0: 1 - 1e-7, 1e9: 1e-7}] * 2, 1)
+    found = rm.evaluate(auction, FIRST_PRICE, samples=100)
+    assert found.expected_utility == 0 < 200 < found.interval[1]
+
+
+def test_a_large_auction_has_an_exact_mean_and_a_sampled_law():
+    auction = auction_of([{1: 0.6, 2: 0.3, 5: 0.1}] * 400, 100)
+    design = rm.myerson(auction)
+    found = rm.evaluate(auction, design.mechanism)
+    assert (found.evidence, found.revenue.evidence) == ("exact", "sampled")
+    assert found.certainty_equivalent == pytest.approx(design.expected_utility)
+    assert found.revenue.mean == pytest.approx(design.expected_utility, rel=0.01)

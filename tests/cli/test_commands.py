@@ -12,7 +12,7 @@ import riskmech as rm
 from riskmech.cli import main, output
 from riskmech.cli.demo import RENT, gallery_sale
 from riskmech.cli.designing import DESIGNERS
-from tests.catalog import built
+from tests.catalog import AVERSE, built
 
 ROOT = Path(__file__).parents[2]
 BIDS = (
@@ -79,6 +79,12 @@ def test_run_takes_bids_from_the_line_or_a_file(riskmech):
         ("posted prices", {"interval": (2.01, 2.01)}, ["expected_utility"]),
         ("posted prices", {"upper_bound": 2.05}, ["upper_bound"]),
         ("posted prices", {"guarantee": 0.999}, ["guarantee"]),
+        ("posted prices", {"interval": (1.0, 9.0), "guarantee": 0.0}, ["expected_utility"]),
+        (
+            "polished sequence",
+            {"certificate": rm.design_sequential(AVERSE, [0.5]).certificate},
+            ["upper_bound"],
+        ),
         ("optimal BIC", {"certificate": built("Myerson").certificate}, ["dsic"]),
     ],
 )
@@ -87,6 +93,18 @@ def test_check_catches_each_false_claim(riskmech, name, change, failed):
     status, shown, _ = riskmech("check forged.json --json")
     assert status == 1
     assert {f["claim"] for f in json.loads(shown)["findings"] if not f["holds"]} >= set(failed)
+
+
+def test_check_settles_large_sequences_and_owns_up_to_the_rest(riskmech):
+    riskmech("design gallery.toml --mechanism rounds --save rounds.json")
+    assert riskmech("check rounds.json")[0] == 0
+    design = rm.load("rounds.json")
+    menus = [rm.Menu(m.values, [900], [[1]] * len(m.values)) for m in design.mechanism.menus]
+    found = rm.recheck(evolve(design, mechanism=rm.Rounds(menus, 9)))
+    assert {f.claim for f in found.findings if f.holds is False} >= {"ex_post_ir", "feasible"}
+    riskmech("design gallery.toml --mechanism eso-futo --save transfer.json")
+    status, shown, _ = riskmech("check transfer.json --json")
+    assert (status, json.loads(shown)["holds"]) == (3, None)
 
 
 def test_compare_writes_a_table_and_a_picture(riskmech):
@@ -117,6 +135,8 @@ def test_compare_writes_a_table_and_a_picture(riskmech):
         ("design gallery.toml --save gallery.toml", "choose another name"),
         ("design gallery.toml --save no/d.json", "folder does not exist"),
         ("compare gallery.toml --plot t.bmp", "end it in .png"),
+        ("compare gallery.toml --with prices.json", "prices.json does not fit this instance"),
+        ("design gallery.toml --mechanism optimal-dsic", "use --mechanism dsic"),
         ("check gallery.toml", "not written by riskmech"),
         ("check prices.json", "makes no claims"),
         ("run prices.json 1", "1 bids for 2 buyers"),

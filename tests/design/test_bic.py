@@ -171,3 +171,17 @@ def test_border_finds_a_violation_that_the_mean_hides():
     assert rm.check_border(auction, [[0, 1], [0, 1]]) == rm.BorderViolation(
         {(0, 2), (1, 2)}, 1, 0.75
     )
+
+
+@pytest.mark.parametrize(
+    "values", [([3, 5, 15], [2, 7, 12], [1, 11, 15]), ([3, 9, 14], [12, 15, 16], [3, 8, 18])]
+)
+@pytest.mark.parametrize("weights", [([3, 2], [3, 1], [2, 1]), ([2, 2], [1, 3], [1, 2])])
+def test_rare_values_do_not_stall_the_solver(values, weights):
+    laws = [
+        rm.Distribution.from_weights(v, [*w, 4e-7]) for v, w in zip(values, weights, strict=True)
+    ]
+    auction = rm.Auction(map(rm.Buyer, laws), 2, rm.Power(0.5))
+    design = rm.optimal_bic(auction)
+    assert design.ratio > 0.999
+    assert rm.audit(auction, design.mechanism).bic

@@ -91,7 +91,12 @@ def test_a_uniform_law_gets_an_even_grid():
 
 
 @pytest.mark.parametrize(
-    "law", [stats.binom(5, 0.3), stats.rv_discrete(values=([0.5, 2.25], [0.4, 0.6]))(loc=1)]
+    "law",
+    [
+        stats.binom(5, 0.3),
+        stats.binom(5, 0.3, 2),
+        stats.rv_discrete(values=([0.5, 2.25], [0.4, 0.6]))(loc=1),
+    ],
 )
 def test_a_small_discrete_law_is_kept_whole(law):
     found = Distribution.from_scipy(law)
@@ -126,3 +131,8 @@ def test_values_are_rounded_down_and_not_by_much(law, loss):
 def test_a_tail_with_no_mean_is_cut(law):
     found = Distribution.from_scipy(law)
     assert 1e4 < found.values[-1] < 1e10
+
+
+@pytest.mark.parametrize("shift", [0.1, 1 / 3])
+def test_a_discrete_law_with_a_fractional_shift(shift):
+    assert Distribution.from_scipy(stats.poisson(3, loc=shift)).mean == pytest.approx(3 + shift)

@@ -60,6 +60,8 @@ def test_losses_are_covered_by_caps_below_zero():
         lambda u, x: at_most(0, 0 if x == 0 else u(x)),
         lambda u, x: at_most(u(max(x, 1)), u(x + 1)),
         lambda u, x: implies(at_most(x, -1), at_most(u(x + 1), 0)),
+        lambda u, x: all_of(implies(at_most(x, -1), equal(x, x + 1))),
+        lambda u, x: at_most(x, math.inf),
         lambda u, x: equal(x / x, 1),
         lambda u, x: equal(0.1 + 0.2, 0.3),
     ],
@@ -71,6 +73,16 @@ def test_z3_never_decides_what_the_reduction_does_not_cover(statement):
 def test_sympy_does_not_cancel_a_zero():
     assert verify.prove(claim(x=Real())(lambda x: equal(x / x, 1))).status == "unknown"
     assert verify.prove(claim(x=Real(strict=True))(lambda x: equal(x / x, 1))).status == "proved"
+
+
+def test_no_checker_passes_what_is_not_real_or_was_skipped():
+    y = sympy.Symbol("y", positive=True)
+    root = claim(x=Real(-math.inf))(lambda x: equal((x**0.5) ** 2, x))
+    hole = claim()(lambda: equal((y**2 - 1) / (y - 1), y + 1))
+    skipped = claim(x=Real())(lambda x: all_of(at_most(0, x), at_most(y, 1000)))
+    assert {verify.prove(root).status, verify.prove(hole).status, verify.check(skipped).status} == {
+        "unknown"
+    }
 
 
 def test_a_time_out_is_never_a_pass():
