@@ -4,9 +4,10 @@ The library implements Bhalgat, Chakraborty and Khanna, *Mechanism Design and Ri
 The names listed here are its public interface; the subpackages behind them are not.
 """
 
-from riskmech.analysis.auditing import Audit, Check, Witness, audit
+from riskmech.analysis.auditing import audit
 from riskmech.analysis.certificates import Certificate, check_certificate
 from riskmech.analysis.evaluation import Evaluation, evaluate
+from riskmech.analysis.findings import Audit, Check, Witness
 from riskmech.comparison import Comparison, compare
 from riskmech.design.adaptive import design_adaptive_prices
 from riskmech.design.baselines import hedge_prices

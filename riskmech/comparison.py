@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from riskmech.analysis.auditing import Audit, audit
+from riskmech.analysis.auditing import audit
 from riskmech.analysis.certificates import check_certificate
 from riskmech.analysis.evaluation import Evaluation, evaluate
+from riskmech.analysis.findings import Audit
 from riskmech.design.baselines import best_second_price, best_single_price, hedge_prices
 from riskmech.design.item_prices import design_item_prices, design_random_item_prices
 from riskmech.design.optimal import ranked_auction

@@ -3,10 +3,11 @@
 import numpy as np
 from attrs import evolve, frozen
 
-from riskmech.analysis.auditing import Audit, Check, audit
+from riskmech.analysis.auditing import audit
 from riskmech.analysis.bic_bounds import BicCertificate, JensenCertificate, ProfileCertificate
 from riskmech.analysis.certificates import check_certificate
 from riskmech.analysis.evaluation import estimate
+from riskmech.analysis.findings import Audit, Check
 from riskmech.design.result import Design
 from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.mechanisms.sequential import Rounds, Sequential

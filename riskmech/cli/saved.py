@@ -11,7 +11,7 @@ import riskmech as rm
 from riskmech.analysis.profiles import require_mechanism
 from riskmech.cli import options as o
 from riskmech.cli.output import print_json, progress
-from riskmech.io.bids import read_profile
+from riskmech.io.columns import read_profile
 from riskmech.io.files import located
 from riskmech.io.notation import parse_numbers
 from riskmech.model import checks

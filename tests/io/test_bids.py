@@ -2,8 +2,7 @@ import openpyxl
 import pytest
 
 import riskmech as rm
-from riskmech.io import bids as bids_module
-from riskmech.io import files
+from riskmech.io import columns, files
 
 CLEAN = "lot,bid\n1,12.5\n1,1200\n2,80\n3,80\n"
 LAW = rm.Distribution.from_samples([12.5, 1200, 80, 80])
@@ -162,6 +161,6 @@ def test_limits_are_refused(tmp_path, monkeypatch):
         stream.truncate(files.MOST_BYTES + 1)
     with pytest.raises(rm.TooLargeError, match="256 MiB"):
         rm.read_bids(tmp_path / "huge.csv")
-    monkeypatch.setattr(bids_module, "MOST_ROWS", 3)
+    monkeypatch.setattr(columns, "MOST_ROWS", 3)
     with pytest.raises(rm.TooLargeError, match="histogram"):
         read(tmp_path, CLEAN)
