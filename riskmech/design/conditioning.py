@@ -138,5 +138,5 @@ class _Smoothed:
                 options={"maxiter": ITERATIONS, "ftol": 1e-8, "gtol": 1e-8},
             ).x
         slopes, tolls = np.split(np.maximum(point, 0.0) / self.stretch, 2)
-        intercepts = np.interp(slopes, self.slopes, self.intercepts)
+        intercepts = np.asarray(np.interp(slopes, self.slopes, self.intercepts))
         return tuple((intercepts * self.scale).tolist()), tuple((tolls * self.scale).tolist())
