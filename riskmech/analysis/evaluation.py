@@ -122,9 +122,8 @@ def estimate(
 
 
 def _enumerated(instance: Instance, mechanism: Mechanism) -> Process:
+    profiles.require_few(instance, "sample instead")
     count = profiles.count_profiles(instance)
-    if count > profiles.MOST_LISTED:
-        raise TooLargeError("too many profiles to list; sample instead")
     revenues, masses = [], []
     for done, (weight, bids) in enumerate(profiles.every_profile(instance), start=1):
         for chance, result in profiles.results(instance, mechanism, bids):
@@ -132,8 +131,7 @@ def _enumerated(instance: Instance, mechanism: Mechanism) -> Process:
             masses.append(weight * chance)
         if len(masses) / done * count > MOST_RESULTS:
             raise TooLargeError("too many outcomes to list; sample instead")
-    ledger = Ledger(np.zeros(len(masses), np.int64), np.array(revenues), np.array(masses))
-    return Process(lambda _: ledger.where(ledger.masses > 0), max(revenues), min(revenues))
+    return Process.known(np.array(revenues), np.array(masses))
 
 
 def _sampled(

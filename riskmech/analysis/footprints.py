@@ -9,7 +9,6 @@ from riskmech.analysis import profiles
 from riskmech.analysis.processes import acceptance
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.model.arrays import Floats
-from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, Instance, require_instance, require_size
 from riskmech.model.outcome import Mechanism
 from riskmech.probability.counts import add_counts, binomial
@@ -41,11 +40,7 @@ def sale_chances(auction: Auction, mechanism: PostedPrices) -> Floats:
 
 
 def _listed_sales(instance: Instance, mechanism: Mechanism) -> Iterator[tuple[float, float]]:
-    if profiles.count_profiles(instance) > profiles.MOST_LISTED:
-        raise TooLargeError(
-            f"this needs every value profile, and there are over {profiles.MOST_LISTED:,}; "
-            "use fewer buyers or values, or a PostedPrices mechanism"
-        )
+    profiles.require_few(instance, "use fewer buyers or values, or a PostedPrices mechanism")
     for weight, bids in profiles.every_profile(instance):
         for chance, result in profiles.results(instance, mechanism, bids):
             for item, payment in zip(*result, strict=True):

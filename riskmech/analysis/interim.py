@@ -12,7 +12,6 @@ from riskmech.mechanisms.menus import NO_DEAL, Deal, Menu, level_of
 from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.model.arrays import Floats
-from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, Instance, is_separable, require_size
 from riskmech.model.lottery import collected
 from riskmech.model.outcome import Mechanism
@@ -73,11 +72,7 @@ def interim_deals(auction: Auction, mechanism: Mechanism) -> Interim:
     """The interim law of every deal, by listing the profiles if there is no other way."""
     if (known := known_interim(auction, mechanism)) is not None:
         return known
-    if profiles.count_profiles(auction) > profiles.MOST_LISTED:
-        raise TooLargeError(
-            f"this needs every value profile, and there are more than {profiles.MOST_LISTED:,}; "
-            "use fewer buyers or values, or Myerson's auction"
-        )
+    profiles.require_few(auction, "use fewer buyers or values, or Myerson's auction")
     laws = [buyer.values for buyer in auction.buyers]
     found: Interim = [[defaultdict(float) for _ in law.values] for law in laws]
     for weight, bids in profiles.every_profile(auction):

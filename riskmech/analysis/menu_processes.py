@@ -11,7 +11,7 @@ from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.standard import FirstPriceEquilibrium, SecondPrice
 from riskmech.mechanisms.tabulated import RiskTransfer
-from riskmech.model.arrays import Floats, Ints, remainder
+from riskmech.model.arrays import Ints, remainder
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, require_size
@@ -86,18 +86,13 @@ def rounds(auction: Auction, mechanism: Rounds) -> Process | None:
     return Process(run, highest, lowest)
 
 
-def _known(revenues: Floats, masses: Floats) -> Process:
-    ledger = Ledger(np.zeros(len(masses), np.int64), revenues, masses).where(masses > 0)
-    return Process(lambda _: ledger, float(revenues.max()), float(revenues.min()))
-
-
 def second_price(auction: Auction, mechanism: SecondPrice) -> Process:
     """The price is the (k+1)-th value, which reaches t exactly when more than k values do."""
     units, reserve = min(mechanism.units, len(auction.buyers)), mechanism.reserve
     levels = np.append(reserve, auction.prices[auction.prices > reserve])
     counts = demand_above(auction, levels, units + 1)
     revenues = np.append(reserve * np.arange(units + 1), units * levels)
-    return _known(revenues, np.append(counts[0, :-1], clearing_law(counts)))
+    return Process.known(revenues, np.append(counts[0, :-1], clearing_law(counts)))
 
 
 def first_price(auction: Auction, mechanism: FirstPriceEquilibrium) -> Process | None:
@@ -133,4 +128,4 @@ def risk_transfer(auction: Auction, mechanism: RiskTransfer) -> Process | None:
     pairs = zip(auction.buyers, mechanism.supports, strict=True)
     if any(buyer.values.values[0] < support[0] for buyer, support in pairs):
         return None
-    return _known(np.array([math.fsum(mechanism.means)]), np.ones(1))
+    return Process.known(np.array([math.fsum(mechanism.means)]), np.ones(1))

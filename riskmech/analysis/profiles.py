@@ -9,7 +9,7 @@ import numpy as np
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
-from riskmech.model.errors import InputError
+from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.instance import Auction, Instance
 from riskmech.model.lottery import draw, joint
 from riskmech.model.outcome import Mechanism
@@ -47,6 +47,14 @@ def type_counts(instance: Instance) -> list[int]:
 def count_profiles(instance: Instance) -> float:
     """The number of value profiles, which may be infinite as a float."""
     return math.prod(float(len(law.values)) for row in laws(instance) for law in row)
+
+
+def require_few(instance: Instance, remedy: str) -> None:
+    """Refuse to run a mechanism on every profile of an instance that has too many."""
+    if count_profiles(instance) > MOST_LISTED:
+        raise TooLargeError(
+            f"this needs every value profile, and there are more than {MOST_LISTED:,}; {remedy}"
+        )
 
 
 def types(instance: Instance, buyer: int) -> Sequence[tuple[float, Report]]:

@@ -15,7 +15,7 @@ from riskmech.analysis.shopping import Tastes
 from riskmech.design.deadline import Deadline
 from riskmech.design.objective import search_objective
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices, appeal, grain_of
-from riskmech.model.arrays import Bools, Floats, Ints, first_best, spaced_indices
+from riskmech.model.arrays import Bools, Floats, Ints, first_best, spaced_indices, ten_digits
 from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Market
 from riskmech.model.preferences import apply
@@ -62,7 +62,7 @@ def _rounded(market: Market, soft: RandomItemPrices) -> tuple[Floats, list[int]]
             sales = law.at_least(offers) * lottery.probabilities
             prices[i, j] = offers[np.argmax(sales)] if sales.any() else law.values[-1] or np.inf
             paid, sold = paid + offers[sales > 0] @ sales[sales > 0], sold + sales.sum()
-        averages.append(float(f"{paid / sold:.10g}") if sold else 0.0)
+        averages.append(ten_digits(paid / sold) if sold else 0.0)
     return prices, sorted(range(len(prices)), key=averages.__getitem__, reverse=True)
 
 

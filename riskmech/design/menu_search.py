@@ -12,6 +12,7 @@ from riskmech.design.menu_program import MenuProgram, kinds_of
 from riskmech.design.objective import search_objective, steep_aversion
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.sequential import Sequential
+from riskmech.model.arrays import ten_digits
 from riskmech.model.instance import Auction
 from riskmech.probability.chain import Step
 from riskmech.solver.linear import Simplex
@@ -26,7 +27,7 @@ def dearest_menu_first(auction: Auction, menus: Sequence[Menu]) -> list[int]:
     def price(buyer: int) -> float:
         step = menu_step(auction.buyers[buyer].values, menus[buyer])
         sold = float(step.chances @ step.sales)
-        return float(f"{step.chances @ step.payments / sold:.10g}") if sold else 0.0
+        return ten_digits(step.chances @ step.payments / sold) if sold else 0.0
 
     return sorted(range(len(menus)), key=price, reverse=True)
 

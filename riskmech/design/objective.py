@@ -3,7 +3,7 @@
 import numpy as np
 
 from riskmech.analysis.processes import revenue_process
-from riskmech.model.arrays import tail_sums
+from riskmech.model.arrays import tail_sums, ten_digits
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, Instance
 from riskmech.model.preferences import apply, flattened
@@ -39,7 +39,7 @@ def search_objective(instance: Instance) -> Utility:
     return lambda x: apply(seller, x) + slope * x
 
 
-def merit(auction: Auction, mechanism: object, work: int = 300_000) -> float:
+def merit(auction: Auction, mechanism: object) -> float:
     """A quick figure by which to rank built-in mechanisms, to ten digits."""
     if (process := revenue_process(auction, mechanism)) is None:
         raise TooLargeError("this mechanism has no quick evaluation; use evaluate")
@@ -47,5 +47,5 @@ def merit(auction: Auction, mechanism: object, work: int = 300_000) -> float:
         precision = Precision(aversion=auction.seller.a)
         value = float(closing(process.run(precision), precision).revenues[0])
     else:
-        value = mean_utility(search_objective(auction), process.run(Precision(work)))
-    return float(f"{value:.10g}")
+        value = mean_utility(search_objective(auction), process.run(Precision(work=300_000)))
+    return ten_digits(value)

@@ -25,7 +25,7 @@ MOST_EXHAUSTIVE = 4_000_000
 """Every price vector is tried while price vectors × patterns of acceptance is at most this."""
 
 MOST_SWEPT = 20_000_000_000
-"""Sweeps are skipped when one would take more multiplications than this."""
+"""Sweeps are skipped when buyers × units × (points of the board)² is above this."""
 
 MOST_SWEPT_PRICES = 5_000
 
@@ -35,10 +35,9 @@ MOST_RESPONDING = 16
 
 def best_prices(auction: Auction, worth: Floats, deadline: Deadline) -> Floats:
     """The best prices found, where `worth` is the best linear stand-in for the utility."""
-    objective = search_objective(auction)
     patterns = math.prod(2.0 * len(buyer.values.values) for buyer in auction.buyers)
     if patterns <= MOST_EXHAUSTIVE and len(auction.buyers) <= 8:
-        return _exhaustive(auction, objective)
+        return _exhaustive(auction, search_objective(auction))
     starts = _ranked(auction, list(_starts(auction, worth)))
     return polish(auction, starts, deadline)
 
@@ -88,6 +87,14 @@ def _exhaustive(auction: Auction, objective: Utility) -> Floats:
     return np.where(best > 0, best, np.inf)
 
 
+def _top_prices(auction: Auction) -> Floats:
+    """Each buyer's greatest value, or no offer if that is 0."""
+    prices = np.empty(len(auction.buyers))
+    for crowd in auction.crowds:
+        prices[crowd.members] = crowd.law.values[-1] or np.inf
+    return prices
+
+
 def _starts(auction: Auction, worth: Floats) -> Iterator[Floats]:
     """Optima of the covering LP for a linear objective, at several stocks in place of k.
 
@@ -97,10 +104,7 @@ def _starts(auction: Auction, worth: Floats) -> Iterator[Floats]:
     owners = np.repeat(np.arange(len(crowds)), [len(crowd.law.values) for crowd in crowds])
     values = np.concatenate([crowd.law.support for crowd in crowds])
     demands = np.concatenate([len(crowd.members) * crowd.law.masses for crowd in crowds])
-    highest = np.full(len(auction.buyers), np.inf)
-    for crowd in crowds:
-        highest[crowd.members] = crowd.law.values[-1] or np.inf
-    few = len(auction.buyers) <= 100
+    highest, few = _top_prices(auction), len(auction.buyers) <= 100
     for stand_in in [worth, apply(auction.seller, auction.prices), auction.prices][: 1 + 2 * few]:
         scores = coarse(np.concatenate(virtual_values(auction, stand_in)))
         order = np.lexsort((-values, owners, -scores))
@@ -124,9 +128,7 @@ def _starts(auction: Auction, worth: Floats) -> Iterator[Floats]:
 def _scattered(auction: Auction, count: int) -> Iterator[Floats]:
     """Starts with each price drawn from its buyer's law, the same ones on every call."""
     draws = draw_values(auction, min(count, 12), np.random.default_rng(0))
-    for prices in draws:
-        tops = np.array([buyer.values.values[-1] or np.inf for buyer in auction.buyers])
-        yield np.where(prices > 0, prices, tops)
+    yield from np.where(draws > 0, draws, _top_prices(auction))
 
 
 def _ranked(auction: Auction, candidates: list[Floats]) -> list[Floats]:

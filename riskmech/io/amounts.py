@@ -10,6 +10,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
+from riskmech.model.checks import LARGEST_AMOUNT
 from riskmech.model.errors import InputError
 
 Cell: TypeAlias = str | float
@@ -72,7 +73,7 @@ def read_amounts(
 
     for cell in dict.fromkeys(cells):
         if not isinstance(cell, str):
-            if not 0 <= cell <= 1e100:
+            if not 0 <= cell <= LARGEST_AMOUNT:
                 raise fault(cell, "is out of range; bids and counts must be 0 or more, and finite")
             amounts[cell] = float(cell)
         elif _PLAIN.fullmatch(cell):
@@ -122,7 +123,7 @@ def read_amounts(
         )
     for cell, (digits, power) in pending.items():
         amounts[cell] = float(re.sub(rf"[^\d{mark or '.'}]", "", digits).replace(",", ".") + power)
-        if amounts[cell] > 1e100:
+        if amounts[cell] > LARGEST_AMOUNT:
             raise fault(cell, "is too large; use a larger unit of money")
     return amounts, mark
 

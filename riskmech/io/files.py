@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from riskmech.model.errors import FileError, InputError, RiskmechError, TooLargeError
 
@@ -86,17 +86,20 @@ def decode(
     return fallback
 
 
-def _guesses(content: bytes) -> Iterator[str]:
+def _detected(sample: bytes, **options: Any) -> list[str]:
     import charset_normalizer
 
+    return [match.encoding for match in charset_normalizer.from_bytes(sample, **options)]
+
+
+def _guesses(content: bytes) -> Iterator[str]:
     sample = content[:65_536]
     if b"\0" in sample:
         wide = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
-        matches = charset_normalizer.from_bytes(sample, cp_isolation=wide, threshold=0.5)
-        yield from (match.encoding for match in matches)
+        yield from _detected(sample, cp_isolation=wide, threshold=0.5)
         return
     yield from ("utf-8", "cp1252")
-    yield from (match.encoding for match in charset_normalizer.from_bytes(sample))
+    yield from _detected(sample)
     yield from (f"cp{page}" for page in (1250, 1251, 1253, 1254, 1257, 932, 936, 850))
 
 

@@ -39,6 +39,11 @@ def coarse(array: Floats) -> Floats:
     return np.asarray(np.ldexp(np.round(mantissas * 2.0**36) / 2.0**36, exponents))
 
 
+def ten_digits(score: float) -> float:
+    """A score by which to sort, cut short so that rounding breaks no tie."""
+    return float(f"{score:.10g}")
+
+
 def first_best(scores: Floats, tolerance: float) -> int:
     """The first index within `tolerance` of the maximum, so that rounding breaks no tie."""
     return int(np.argmax(scores >= scores.max() - tolerance))

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
 from attrs import evolve, frozen
 
+from riskmech.model.arrays import Floats
 from riskmech.model.preferences import apply
 from riskmech.model.revenue import Evidence
 from riskmech.model.utility import Utility
@@ -18,6 +20,12 @@ class Process:
     run: Callable[[Precision], Ledger]
     highest: float
     lowest: float = 0.0
+
+    @classmethod
+    def known(cls, revenues: Floats, masses: Floats) -> "Process":
+        """A revenue law that is listed outright."""
+        ledger = Ledger(np.zeros(len(masses), np.int64), revenues, masses).where(masses > 0)
+        return cls(lambda _: ledger, float(revenues.max()), float(revenues.min()))
 
 
 @frozen
