@@ -132,14 +132,14 @@ def compare(
         raise InputError("mechanisms must map names to mechanisms; pass {'mine': mechanism}")
     target = None if target is None else checks.number(target, "target")
     reference, entries = _baselines(instance)
-    entries |= {str(name): entry for name, entry in (mechanisms or {}).items()}
-    bounds = {reference.certificate.compared_with: reference.upper_bound}
-    for design in (entry for entry in entries.values() if isinstance(entry, Design)):
-        if design is not reference and design.instance == instance:
-            kind, bound = (
-                design.certificate.compared_with,
-                check_certificate(instance, design.certificate),
-            )
+    own = {str(name): entry for name, entry in (mechanisms or {}).items()}
+    if taken := sorted(own.keys() & entries.keys()):
+        raise InputError(f"{taken[0]!r} is the name of a baseline; give your mechanism another")
+    entries |= own
+    bounds = {_class_of(reference): reference.upper_bound}
+    for design in own.values():
+        if isinstance(design, Design) and design.instance == instance:
+            kind, bound = _class_of(design), check_certificate(instance, design.certificate)
             bounds[kind] = min(bound, bounds.get(kind, bound))
 
     def row(name: str, entry: Mechanism | Design[Any]) -> Row:
@@ -150,20 +150,22 @@ def compare(
         except InputError as error:
             raise InputError(f"{name} does not fit this instance: {error}") from error
         owner = entry if isinstance(entry, Design) and entry.instance == instance else reference
-        kind, answers = (
-            owner.certificate.compared_with,
-            [getattr(report, p) for p in promises(owner)],
-        )
-        ratio = value.interval[0] / bounds[kind] if bounds[kind] else 1.0
+        bound, answers = bounds[_class_of(owner)], [getattr(report, p) for p in promises(owner)]
+        ratio = value.interval[0] / bound if bound else 1.0
         belongs = all(answers) if owner is reference else all(a.holds is not False for a in answers)
         if not belongs or ratio > 1 + 1e-7:
             return Row(name, mechanism, value, report, None, None)
-        return Row(name, mechanism, value, report, ratio, kind)
+        return Row(name, mechanism, value, report, ratio, owner.certificate.compared_with)
 
     rows = tuple(map(row, entries, entries.values()))
     if target is None:
         target = float(f"{rows[0].evaluation.expected_revenue / 2:.2g}")
     return Comparison(instance, target, rows)
+
+
+def _class_of(design: Design[Any]) -> object:
+    """What a design's bound covers. The words alone would not tell two grids of one size apart."""
+    return getattr(design.certificate, "terms", design.certificate.compared_with)
 
 
 def _baselines(instance: Instance) -> tuple[Design[Any], dict[str, Mechanism | Design[Any]]]:

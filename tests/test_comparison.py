@@ -59,6 +59,27 @@ def test_each_ratio_is_against_a_class_that_holds_the_mechanism():
     assert table.records()[1]["shortfall"] == pytest.approx(short)
 
 
+def test_two_grids_of_one_size_do_not_share_a_bound():
+    auction = auction_of([{4: 0.5, 10: 0.5}] * 2, 1)
+    designs = {
+        "cheap": rm.optimal_bic(auction, [6, 6.5]),
+        "dear": rm.optimal_bic(auction, [4, 10]),
+        "rounds": rm.design_rounds(auction, [4, 10]),
+    }
+    table, best = (
+        rm.compare(auction, designs),
+        oracles.best_bic_value(auction, [0, 4, 10], "ex_post"),
+    )
+    assert table["cheap"].ratio == pytest.approx(1)
+    for name in ("dear", "rounds"):
+        assert table[name].ratio == pytest.approx(designs[name].expected_utility / best)
+
+
+def test_a_baseline_is_never_replaced():
+    with pytest.raises(rm.InputError, match="'Myerson' is the name of a baseline"):
+        rm.compare(AVERSE, {"Myerson": rm.SecondPrice(2)})
+
+
 def test_labels_stay_text_everywhere(tmp_path):
     table = rm.compare(AVERSE, dict.fromkeys(LABELS, rm.SecondPrice(2)))
     assert "[red]<b>x</b>" in str(table)
