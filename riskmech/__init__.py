@@ -91,7 +91,7 @@ from riskmech.rechecking import Recheck, recheck
 from riskmech.sampling_error import OutOfSample, out_of_sample
 from riskmech.sweeping import Trial, sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CARA",
