@@ -4,11 +4,9 @@ from attrs import evolve
 
 from riskmech.model.tolerances import AGREEMENT
 from riskmech.verify.claims import Claim
-from riskmech.verify.crosscheck import DISAGREEMENT
-from riskmech.verify.deciding import UNCONFIRMED, decide
-from riskmech.verify.kernel.obligations import SOMEWHERE, UNDEFINED
-from riskmech.verify.proofs import HIDDEN_ROUNDING
-from riskmech.verify.proving import prove
+from riskmech.verify.deciding import attempt_by_z3
+from riskmech.verify.kernel.tracing import Obstacle
+from riskmech.verify.proving import attempt_by_sympy
 from riskmech.verify.sampling import sample
 from riskmech.verify.verdicts import Status, Verdict
 
@@ -53,29 +51,37 @@ def check(claim: Claim, *, cases: int = 200, seed: int = 0, seconds: float = 10.
     >>> print(verify.check(lemma).status)  # it fails between 0 and 1
     refuted
     """
-    decided = decide(claim, seconds=seconds)
-    if decided.status is Status.REFUTED or decided.detail.startswith(DISAGREEMENT):
+    decided, obstacle = attempt_by_z3(claim, seconds)
+    if decided.status is Status.REFUTED or obstacle is Obstacle.DISAGREEMENT:
         return decided
     # Where z3 has succeeded, a proof by sympy is either quick or out of reach.
-    proved = prove(claim, seconds=min(seconds, QUICK_PROOF_SECONDS) if decided else seconds)
-    if proved.status is Status.REFUTED or proved.detail.startswith(DISAGREEMENT):
+    sympy_seconds = min(seconds, QUICK_PROOF_SECONDS) if decided else seconds
+    proved, sympy_obstacle = attempt_by_sympy(claim, sympy_seconds)
+    if proved.status is Status.REFUTED or sympy_obstacle is Obstacle.DISAGREEMENT:
         return proved
-    if proved and decided.detail.startswith(UNCONFIRMED):
+    if proved and obstacle is Obstacle.UNCONFIRMED:
         return evolve(decided, detail="z3 and sympy disagree")
     if proved or decided:
         return proved or decided
-    if decided.detail.endswith(SOMEWHERE):
+    if obstacle is Obstacle.UNDEFINED:
         return decided
     try:
         tested = sample(claim, cases=cases, seed=seed, seconds=max(seconds, SAMPLE_SECONDS))
     except (ZeroDivisionError, ValueError):
-        if decided.detail in UNDEFINED.values():  # and the numbers have shown it
+        if obstacle is Obstacle.PERHAPS_UNDEFINED:  # and the numbers have shown that it is
             return decided
         raise
-    is_close = tested.closest is None or tested.closest <= AGREEMENT
-    if tested and decided.detail.startswith((UNCONFIRMED, *[HIDDEN_ROUNDING] * is_close)):
-        return decided
     if tested.status is Status.REFUTED:
         return tested
-    reason = proved.detail if decided.detail.startswith("z3 cannot read") else decided.detail
+    if tested and _floats_are_too_coarse(tested, obstacle):
+        return decided
+    reason = proved.detail if obstacle is Obstacle.UNREADABLE else decided.detail
     return evolve(tested, detail=f"{tested.detail}; no proof: {reason}")
+
+
+def _floats_are_too_coarse(tested: Verdict, obstacle: Obstacle | None) -> bool:
+    """Whether the random cases may have passed only because of rounding."""
+    has_no_slack = tested.closest is None or tested.closest <= AGREEMENT
+    return obstacle is Obstacle.UNCONFIRMED or (
+        obstacle is Obstacle.HIDDEN_ROUNDING and has_no_slack
+    )

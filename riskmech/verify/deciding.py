@@ -28,9 +28,9 @@ from riskmech.verify.kernel.encoding import Encoding
 from riskmech.verify.kernel.nodes import Term, post_order
 from riskmech.verify.kernel.obligations import Goal, Prover, guarded_parts
 from riskmech.verify.kernel.symbols import Function, List, Symbols, Unknowns, Variable
-from riskmech.verify.kernel.tracing import NotSymbolicError, run
+from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, run
 from riskmech.verify.numeric import run_case
-from riskmech.verify.proofs import attempt, established, has_conclusion, require_repeatable
+from riskmech.verify.proofs import Attempt, attempt, established, has_conclusion, require_repeatable
 from riskmech.verify.proving import proof_by_sympy
 from riskmech.verify.verdicts import Status, Verdict
 
@@ -42,8 +42,6 @@ SEARCH_SHARE = 0.25
 
 PREMISE_SECONDS = 1.0
 """The time spent on asking whether a premise can hold at all."""
-
-UNCONFIRMED = "z3's counterexample does not fail on numbers"
 
 RULES = {
     "caps": "caps stand for every utility",
@@ -91,6 +89,12 @@ def decide(claim: Claim, *, seconds: float = 60.0) -> Verdict:
       y: reals in [0, ∞)
       rests on: z3; caps stand for every utility
     """
+    verdict, _ = attempt_by_z3(claim, seconds)
+    return verdict
+
+
+def attempt_by_z3(claim: Claim, seconds: float) -> Attempt:
+    """The verdict of `decide`, with its obstacle."""
     import z3  # noqa: F401  (loaded before the clock starts)
 
     return attempt(_verdict, "z3", require_claim(claim), seconds)
@@ -185,7 +189,8 @@ def _refutation(
         raise NotSymbolicError(
             "it does not follow from what z3 knows of its functions, or of its floats"
         )
-    raise NotSymbolicError(f"{UNCONFIRMED}, where it may be too close to see")
+    reason = "z3's counterexample does not fail on numbers, where it may be too close to see"
+    raise NotSymbolicError(reason, Obstacle.UNCONFIRMED)
 
 
 def _other_refutation(

@@ -20,18 +20,24 @@ from riskmech.verify.domains import (
 from riskmech.verify.kernel.literals import is_short
 from riskmech.verify.kernel.nodes import Condition, Node, post_order
 from riskmech.verify.kernel.obligations import guarded_parts
-from riskmech.verify.kernel.tracing import NotSymbolicError, Trace
+from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, Trace
 from riskmech.verify.timeouts import GRACE_SECONDS, within
 from riskmech.verify.verdicts import Status, Verdict
 
-HIDDEN_ROUNDING = "Python may have rounded its arithmetic on constants to"
-"""The start of the reason, if a claim like `x ≤ x * (1 - 0.5**60)` has become `x ≤ x * 1.0`."""
+LONGEST_REASON = 400
+"""A reason, which may quote a long formula, is cut to so many characters."""
 
 Checker = Callable[[Claim, float], Verdict]
-"""A claim and a deadline on the monotonic clock give a verdict, or `NotSymbolicError`."""
+"""A claim and a deadline on the monotonic clock give a verdict, or `NotSymbolicError`.
+
+The verdict is unknown only if the cross-check objects to a proof.
+"""
+
+Attempt = tuple[Verdict, Obstacle | None]
+"""A verdict, with what stood in the way if it is unknown."""
 
 
-def attempt(checker: Checker, solver: str, subject: Claim, seconds: float) -> Verdict:
+def attempt(checker: Checker, solver: str, subject: Claim, seconds: float) -> Attempt:
     """A checker's verdict, or unknown with the reason if it gives up or runs out of time."""
     seconds = checks.positive(seconds, "seconds")
     deadline = time.monotonic() + seconds
@@ -40,12 +46,11 @@ def attempt(checker: Checker, solver: str, subject: Claim, seconds: float) -> Ve
             seconds + GRACE_SECONDS * (solver == "z3"), lambda: checker(subject, deadline)
         )
     except NotSymbolicError as reason:
-        return Verdict(subject.name, Status.UNKNOWN, str(reason)[:400])
+        return Verdict(subject.name, Status.UNKNOWN, str(reason)[:LONGEST_REASON]), reason.obstacle
     if verdict is None:
-        return Verdict(
-            subject.name, Status.UNKNOWN, f"{solver} ran out of time after {seconds:g} s"
-        )
-    return verdict
+        detail = f"{solver} ran out of time after {seconds:g} s"
+        return Verdict(subject.name, Status.UNKNOWN, detail), None
+    return verdict, Obstacle.DISAGREEMENT if verdict.status is Status.UNKNOWN else None
 
 
 def require_repeatable(subject: Claim, first: Condition, second: Condition) -> None:
@@ -74,16 +79,13 @@ def established(
     subject: Claim, trace: Trace, status: Status, detail: str, rests_on: Iterable[str]
 ) -> Verdict:
     """The verdict for a formula that a solver has shown, if it was exact and the numbers agree."""
+    remedy = "write a decimal or a Fraction, or use verify.exp and log"
+    for own in trace.inexact_floats:
+        if own in subject.folded_floats and is_short(own):
+            reason = f"Python may have rounded its arithmetic on constants to {own!r}; {remedy}"
+            raise NotSymbolicError(reason, Obstacle.HIDDEN_ROUNDING)
     if trace.inexact_floats:
-        hidden = [
-            own for own in trace.inexact_floats if own in subject.folded_floats and is_short(own)
-        ]
-        kind = (
-            f"{HIDDEN_ROUNDING} {hidden[0]!r}"
-            if hidden
-            else f"it uses the computed float {trace.inexact_floats[0]!r}"
-        )
-        raise NotSymbolicError(f"{kind}; write a decimal or a Fraction, or use verify.exp and log")
+        raise NotSymbolicError(f"it uses the computed float {trace.inexact_floats[0]!r}; {remedy}")
     if (objection := crosscheck.objection(subject)) is not None:
         return objection
     domains = [own for _, own in subject.domains]

@@ -21,7 +21,7 @@ from riskmech.verify.kernel.nodes import Condition, as_condition
 from riskmech.verify.kernel.obligations import guarded_parts
 from riskmech.verify.kernel.symbols import Symbols
 from riskmech.verify.kernel.tracing import NotSymbolicError, run
-from riskmech.verify.proofs import attempt, established, has_conclusion, require_repeatable
+from riskmech.verify.proofs import Attempt, attempt, established, has_conclusion, require_repeatable
 from riskmech.verify.verdicts import Status, Verdict
 
 MOST_TRIALS = 60
@@ -63,6 +63,12 @@ def prove(claim: Claim, *, seconds: float = 60.0) -> Verdict:
     >>> print(verify.prove(lemma).status)
     proved
     """
+    verdict, _ = attempt_by_sympy(claim, seconds)
+    return verdict
+
+
+def attempt_by_sympy(claim: Claim, seconds: float) -> Attempt:
+    """The verdict of `prove`, with its obstacle."""
     Algebra()  # loads sympy before the clock starts
     return attempt(proof_by_sympy, "sympy", require_claim(claim), seconds)
 

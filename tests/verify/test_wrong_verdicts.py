@@ -30,6 +30,7 @@ from riskmech.verify import (
     expect,
     fold,
     implies,
+    not_,
     top_k_utility,
     use,
 )
@@ -200,6 +201,43 @@ TRUE = {
 @pytest.mark.parametrize("name", TRUE)
 def test_rounding_refutes_no_true_claim(name):
     assert verify.sample(TRUE[name]).status == "tested"
+
+
+@claim(x=Real())
+def has_a_pole(x):
+    return at_most(0, 1 / (x - 1234) ** 2)
+
+
+# For each obstacle to a proof: a claim that meets it, and what `check` must then say.
+OBSTRUCTED = {
+    "unreadable": (claim()(lambda: at_most(0, sympy.sin(X) + 1)), "unknown", "sympy could not"),
+    "undefined": (has_a_pole, "unknown", "as it does somewhere"),
+    "perhaps undefined": (
+        claim(x=Real())(lambda x: at_most(0, (1 / (verify.exp(x) - 1)) ** 2)),
+        "unknown",
+        "divide by zero",
+    ),
+    "unconfirmed": (claim(x=Real())(lambda x: not_(equal(x * x, 2))), "unknown", "too close"),
+    "hidden rounding": (FALSE["rounded constant"], "unknown", "may have rounded"),
+    "rounding with slack": (
+        claim(x=Real(1))(lambda x: at_most(x / 2, x * (1 - 0.5**60))),
+        "tested",
+        "may have rounded",
+    ),
+    "disagreement": (SUBTLE["other values"], "unknown", "disagree"),
+    "only the lemma is undefined": (
+        by_lemma(has_a_pole, lambda x: x < x * x + 1),
+        "tested",
+        "pole",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", OBSTRUCTED)
+def test_the_obstacle_to_a_proof_settles_whether_a_test_may_pass(name):
+    subject, status, words = OBSTRUCTED[name]
+    verdict = verify.check(subject, cases=20)
+    assert (verdict.status, words in verdict.detail) == (status, True), verdict
 
 
 def test_written_decimals_and_whole_quotients_stay_exact():

@@ -23,7 +23,7 @@ from typing import Any
 
 from riskmech.verify.domains import Real, Whole
 from riskmech.verify.kernel.nodes import Node, translate
-from riskmech.verify.kernel.tracing import NotSymbolicError, refuse
+from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, refuse
 
 MOST_EXPONENT = 64
 """The limit on the numerator and the denominator of an exponent."""
@@ -111,7 +111,7 @@ class Encoding:
             case operation if operation in _PLAIN:
                 return _PLAIN[operation](*parts)
         what = own.datum if own.operation == "sympy" else "an expectation of this shape"
-        return refuse(f"z3 cannot read {what}")
+        raise NotSymbolicError(f"z3 cannot read {what}", Obstacle.UNREADABLE)
 
     def _number(self, value: Any) -> Any:
         return self.z3.RealVal(Fraction(str(value)), self.context)

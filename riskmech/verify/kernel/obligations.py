@@ -29,13 +29,10 @@ from riskmech.verify.kernel.nodes import (
 )
 from riskmech.verify.kernel.shapes import atoms_needed, caps_suffice, is_partial
 from riskmech.verify.kernel.symbols import ANY_REAL, Induction, Symbols, membership, results
-from riskmech.verify.kernel.tracing import Trace, refuse, run
+from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, Trace, refuse, run
 
 MOST_INSTANCES = 500
 """An invariant is assumed at no more than so many values of its `for_all` parameters."""
-
-SOMEWHERE = ", as it does somewhere in its domain"
-"""The end of the reason, if a claim is known to be undefined at some point."""
 
 UNDEFINED = {
     "/": "it may divide by zero",
@@ -110,8 +107,12 @@ class Prover:
     def counterexample(self, goal: Goal, code: Encoding) -> Any:
         """Rules 3 and 4: a model that breaks the goal, or None."""
         for operation, cases in run(self.trace, partial(_undefined_cases, goal.statement)).items():
-            if code.search(code(cases), self.deadline) is not None:
-                refuse(UNDEFINED[operation] + ("" if code.points or code.folds else SOMEWHERE))
+            if code.search(code(cases), self.deadline) is None:
+                continue
+            if code.points or code.folds:
+                raise NotSymbolicError(UNDEFINED[operation], Obstacle.PERHAPS_UNDEFINED)
+            reason = f"{UNDEFINED[operation]}, as it does somewhere in its domain"
+            raise NotSymbolicError(reason, Obstacle.UNDEFINED)
         return code.search(code.z3.Not(code(goal.statement)), self.deadline)
 
     def choose_utilities(self, goal: Goal) -> None:

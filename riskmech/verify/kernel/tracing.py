@@ -9,6 +9,7 @@ import sys
 import traceback
 from collections.abc import Callable
 from contextvars import ContextVar
+from enum import Enum, auto
 from types import FrameType
 from typing import Any, NoReturn, TypeVar
 
@@ -21,8 +22,29 @@ _T = TypeVar("_T")
 _LIBRARIES = sys.stdlib_module_names | {"riskmech", "attr", "mpmath", "numpy", "scipy", "sympy"}
 
 
+class Obstacle(Enum):
+    """The kinds of failure to prove a claim that bear on what a random test of it may report."""
+
+    UNREADABLE = auto()
+    """z3 has no way to state the claim."""
+    UNDEFINED = auto()
+    """The claim is undefined somewhere in its domain."""
+    PERHAPS_UNDEFINED = auto()
+    """It may be, as far as z3 knows its functions and folds."""
+    UNCONFIRMED = auto()
+    """z3 has an exact counterexample, which does not fail on numbers."""
+    HIDDEN_ROUNDING = auto()
+    """Python may have turned a claim like `x ≤ x * (1 - 0.5**60)` into `x ≤ x * 1.0`."""
+    DISAGREEMENT = auto()
+    """The formula holds, but the claim does something else on numbers."""
+
+
 class NotSymbolicError(RiskmechError, TypeError):
     """A claim is beyond a symbolic checker, for the reason given."""
+
+    def __init__(self, reason: str, obstacle: Obstacle | None = None) -> None:
+        super().__init__(reason)
+        self.obstacle = obstacle
 
 
 @define
