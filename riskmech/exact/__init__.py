@@ -1,14 +1,14 @@
 """A second checker of a design's figures, in arithmetic whose every rounding has a known side.
 
-It derives the value of an SPM, and the bound that a DSIC certificate proves, from their formulas.
-From the rest of the library it takes only data types, whose fields it reads. So a mistake in a
-designer, a certificate or the evaluator would have to be made a second time here to go unseen.
+It derives the value of an SPM or a ranked auction, and the bound that a DSIC certificate proves,
+from their formulas. From the rest of the library it takes only data types, whose fields it reads.
+So a mistake in a designer, a certificate or the evaluator would have to be made again to go unseen.
 
 Every float is read as the rational number that it is. Probabilities are divided by their exact sum,
 since floats seldom add up to 1. Long sums use whole multiples of 2^(−bits), rounded so that a bound
 can only rise. Exponentials, logarithms and powers use mpmath's interval arithmetic.
 
-Read `arithmetic`, `seller` and `sale` (the inputs), `posted` (the value), and then the bounds:
-`myerson`, `majorants`, `conditional`, `tilted` and `histogram`. `checking` compares them with the
-claims.
+Read `arithmetic`, `seller` and `sale` (the inputs), then the values: `offers`, `posted` and
+`ranked`, and then the bounds: `myerson`, `majorants`, `conditional`, `tilted` and `histogram`.
+`checking` compares them with the claims.
 """

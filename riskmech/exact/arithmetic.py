@@ -19,6 +19,9 @@ Interval: TypeAlias = Any
 Integers: TypeAlias = NDArray[np.object_]
 """An array of Python's integers, which never overflow."""
 
+Ends = tuple[Fraction, Fraction]
+"""Two rationals between which a number lies."""
+
 MOST_BITS = 20_000
 """The limit on the precision."""
 
@@ -116,7 +119,7 @@ class Arithmetic:
         """An interval around two numbers."""
         return self.context.mpf([self.number(low).a, self.number(high).b])
 
-    def ends(self, x: Interval) -> tuple[Fraction, Fraction]:
+    def ends(self, x: Interval) -> Ends:
         """The ends of a finite interval."""
         low, high = (
             (-1) ** sign * int(mantissa) * Fraction(2) ** exponent

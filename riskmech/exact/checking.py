@@ -9,8 +9,6 @@ import sys
 from collections.abc import Callable
 from fractions import Fraction
 
-from attrs import evolve
-
 from riskmech.analysis.audit.findings import Finding
 from riskmech.analysis.bounds.bic import JensenCertificate
 from riskmech.analysis.bounds.conditional import ConditionalCertificate
@@ -19,11 +17,12 @@ from riskmech.analysis.bounds.dsic_search import SearchCertificate
 from riskmech.analysis.bounds.histogram import HistogramCertificate
 from riskmech.analysis.bounds.tilted import ConditionalTiltCertificate, TiltedCertificate
 from riskmech.design.result import Design
-from riskmech.exact import conditional, histogram, majorants, myerson, posted, tilted
-from riskmech.exact.arithmetic import MisfitError, UndecidedError
+from riskmech.exact import conditional, histogram, majorants, myerson, posted, ranked, tilted
+from riskmech.exact.arithmetic import Ends, MisfitError, UndecidedError
 from riskmech.exact.sale import Sale
 from riskmech.exact.seller import aversion
 from riskmech.mechanisms.posted import PostedPrices
+from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction
 from riskmech.model.outcome import Mechanism
@@ -42,9 +41,9 @@ def check_exactly(design: Design[Mechanism]) -> Recheck:
     """Derive a design's value and bound again, in rational and interval arithmetic.
 
     It shares no mathematics with the designers or the evaluator. It covers the value of
-    `PostedPrices`, and the bound of a DSIC design for an auction, for a seller with a built-in
-    utility. Anything else, and anything too large, is undecided, with the reason. It does not audit
-    the mechanism or check the guarantee, as `recheck` does.
+    `PostedPrices` and of a `RankedAuction`, and the bound of a DSIC design for an auction, for a
+    seller with a built-in utility. Anything else, and anything too large, is undecided, with the
+    reason. It does not audit the mechanism or check the guarantee, as `recheck` does.
 
     Each distribution's probabilities are divided by their exact sum. A claim may differ from the
     exact figure by one part in 10⁸, but a bound may be too low by only one part in 10¹².
@@ -96,8 +95,7 @@ def _attempt(
     """The verdicts in utility and in money, or twice the reason why there are none."""
     verdict: Verdict
     try:
-        net = _net(design)
-        return check(Sale.of(net.instance), net)
+        return check(Sale.of(design.instance), design)
     except UndecidedError as reason:
         verdict = None, str(reason)
     except MisfitError as fault:
@@ -105,30 +103,16 @@ def _attempt(
     return verdict, verdict
 
 
-def _net(design: Design[Mechanism]) -> Design[Mechanism]:
-    """The design for the net values, each of which is rounded to a float, if there is a cost."""
-    auction = design.instance
-    if not (isinstance(auction, Auction) and (cost := auction.cost)):
-        return design
-    if isinstance(mechanism := design.mechanism, PostedPrices):
-        if min(mechanism.prices) <= cost:
-            raise UndecidedError("a price that is not above the cost is not covered")
-        mechanism = evolve(mechanism, prices=[price - cost for price in mechanism.prices])
-    net = {
-        own: evolve(own, values=[max(value - cost, 0.0) for value in own.values])
-        for own in {buyer.values for buyer in auction.buyers}
-    }
-    buyers = [evolve(buyer, values=net[buyer.values]) for buyer in auction.buyers]
-    return evolve(design, instance=evolve(auction, buyers=buyers, cost=0.0), mechanism=mechanism)
-
-
 def _values(sale: Sale, design: Design[Mechanism]) -> tuple[Verdict, Verdict]:
     """The verdicts on the expected utility and the certainty equivalent."""
     mechanism, auction = design.mechanism, design.instance
-    if not (isinstance(mechanism, PostedPrices) and isinstance(auction, Auction)):
+    if isinstance(auction, Auction) and isinstance(mechanism, PostedPrices):
+        expected, money = posted.value(sale, auction, mechanism)
+    elif isinstance(auction, Auction) and isinstance(mechanism, RankedAuction):
+        expected, money = ranked.value(sale, auction, mechanism)
+    else:
         kind = type(mechanism).__name__
-        raise UndecidedError(f"only the value of PostedPrices is covered, and not that of {kind}")
-    expected, money = posted.value(sale, auction, mechanism)
+        raise UndecidedError(f"only PostedPrices and RankedAuction are valued, and not {kind}")
     low, high = map(Fraction, design.interval)
     claim = Fraction(design.certainty_equivalent)
     if design.evidence is Evidence.EXACT:  # both ends are claimed to be the value
@@ -140,7 +124,7 @@ def _values(sale: Sale, design: Design[Mechanism]) -> tuple[Verdict, Verdict]:
     )
 
 
-def _within(exact: posted.Ends, at_least: Fraction, at_most: Fraction) -> Verdict:
+def _within(exact: Ends, at_least: Fraction, at_most: Fraction) -> Verdict:
     """Whether a figure with these ends is at least one claim and at most another."""
     low, high = exact
     found, slack = f"{_shown(low)} exactly", ALLOWANCE * abs(high)

@@ -7,7 +7,7 @@ from fractions import Fraction
 from attrs import astuple, evolve, frozen
 
 from riskmech.exact import seller as sellers
-from riskmech.exact.arithmetic import Arithmetic, Interval, UndecidedError, normalized
+from riskmech.exact.arithmetic import Arithmetic, Ends, Interval, UndecidedError, normalized
 from riskmech.model.instance import Auction
 from riskmech.model.utility import CRRA
 
@@ -39,9 +39,10 @@ class Sale:
 
     @classmethod
     def of(cls, auction: object) -> "Sale":
-        """Read an auction."""
+        """Read an auction. With a cost, its values are the net ones, each rounded to a float."""
         if not isinstance(auction, Auction):
             raise UndecidedError("markets are not covered")
+        auction = _net(auction) if auction.cost else auction
         seller = sellers.seller_of(auction.seller)
         sizes = Counter(buyer.values for buyer in auction.buyers)
         if sum(len(own.values) for own in sizes) > MOST_VALUES:
@@ -64,7 +65,7 @@ class Sale:
         """U(x)."""
         return sellers.utility(self.seller, self.reals, money)
 
-    def in_money(self, low: Fraction, high: Fraction) -> tuple[Fraction, Fraction]:
+    def in_money(self, low: Fraction, high: Fraction) -> Ends:
         """Ends for U⁻¹ of an expected utility that lies between these two."""
         below, above = (sellers.inverse(self.seller, self.reals, x, self.top) for x in (low, high))
         return self.reals.ends(below)[0], min(self.reals.ends(above)[1], self.top)
@@ -74,6 +75,15 @@ class Sale:
         score = sellers.score(self.seller, sellers.FLOATS, float(min(max(money, 0), self.top)))
         further = float(sellers.aversion(self.seller)) * score / math.log(2)
         return evolve(self, reals=Arithmetic.of(self.reals.bits + further))
+
+
+def _net(auction: Auction) -> Auction:
+    net = {
+        own: evolve(own, values=[max(value - auction.cost, 0.0) for value in own.values])
+        for own in {buyer.values for buyer in auction.buyers}
+    }
+    buyers = [evolve(buyer, values=net[buyer.values]) for buyer in auction.buyers]
+    return evolve(auction, buyers=buyers, cost=0.0)
 
 
 def _bits(groups: list[Group], seller: sellers.Seller, top: Fraction) -> float:

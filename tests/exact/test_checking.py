@@ -4,6 +4,7 @@ import ast
 import itertools
 import json
 import math
+import random
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
@@ -21,7 +22,7 @@ from riskmech.analysis.bounds.majorants import GradientMajorant, TangentMajorant
 from riskmech.analysis.bounds.tilted import ConditionalTiltCertificate, TiltedCertificate
 from riskmech.cli.saved import check
 from riskmech.design.result import with_bound
-from riskmech.exact import posted
+from riskmech.exact import posted, ranked
 from riskmech.exact.arithmetic import Arithmetic
 from riskmech.exact.sale import Sale
 
@@ -108,18 +109,42 @@ def test_prices_of_many_digits_do_not_blur_a_steep_value():
     assert_only_the_honest_figures_pass(design)
 
 
-def test_the_value_encloses_a_sum_over_all_profiles():
+def sum_over_all_profiles(auction, mechanism, cap):
+    total, priors = Fraction(0), [buyer.values for buyer in auction.buyers]
+    for profile in itertools.product(*(prior.lottery for prior in priors)):
+        outcome = mechanism.run([value for _, value in profile])
+        profit = sum(map(Fraction, outcome.payments)) - len(outcome.winners) * Fraction(
+            auction.cost
+        )
+        total += math.prod(Fraction(chance) for chance, _ in profile) * min(profit, cap)
+    return total / math.prod(sum(map(Fraction, prior.probabilities)) for prior in priors)
+
+
+def test_the_value_of_prices_encloses_a_sum_over_all_profiles():
     auction = rm.Auction(BUYERS, 2, rm.Capped(6))
     mechanism = rm.PostedPrices([1.1, 5, 7, math.inf], 2, order=[2, 0, 3, 1])
-    total = Fraction(0)
-    for profile in itertools.product(
-        *(zip(b.values.values, b.values.probabilities, strict=True) for b in BUYERS)
-    ):
-        payments = mechanism.run([value for value, _ in profile]).payments
-        total += math.prod(Fraction(p) for _, p in profile) * min(sum(map(Fraction, payments)), 6)
-    total /= math.prod(sum(map(Fraction, b.values.probabilities)) for b in BUYERS)
     (low, high), _ = posted.value(Sale.of(auction), auction, mechanism)
-    assert low <= total <= high < low + Fraction(1, 10**12)
+    assert low <= sum_over_all_profiles(auction, mechanism, 6) <= high < low + Fraction(1, 10**12)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_value_of_a_ranked_auction_encloses_a_sum_over_all_profiles(seed):
+    """Scores tie, thresholds lie on and off the support, and some buyers never take part."""
+    rng = random.Random(seed)
+    units, cap, cost = rng.choice([1, 2, 2, 3, 5]), rng.randint(3, 12), rng.choice([0, 1])
+    rules = [
+        rm.ScoringRule(*(sorted(rng.sample(own, size)) for own in ([1, 2, 2.3, 5, 9], range(4))))
+        for size in rng.choices([0, 1, 2, 3, 3, 4], k=len(BUYERS))
+    ]
+    auction = rm.Auction(BUYERS, units, rm.Capped(cap), cost=cost)
+    mechanism = rm.RankedAuction(rules, units)
+    (low, high), _ = ranked.value(Sale.of(auction), auction, mechanism)
+    assert low <= sum_over_all_profiles(auction, mechanism, cap) <= high < low + Fraction(1, 10**11)
+
+
+@pytest.mark.parametrize("seller", [rm.Linear(), rm.Power(0.5), rm.CARA(40), *STEEP], ids=str)
+def test_the_value_of_myersons_auction_is_held_to_a_millionth(seller):
+    assert_only_the_honest_figures_pass(rm.myerson(rm.Auction(BUYERS, 2, seller)), CLAIMS[:2])
 
 
 @pytest.mark.parametrize("x", [Fraction(1, 3), Fraction(-1, 3), Fraction(10**30, 7)])
@@ -159,7 +184,7 @@ def test_the_bounds_in_files_of_version_1_hold(name):
         ("optimal-dsic", "upper_bound", "needs a solver"),
         ("optimal-bic-interim", "upper_bound", "only DSIC bounds"),
         ("item-prices", "upper_bound", "markets"),
-        ("myerson", "expected_utility", "only the value of PostedPrices"),
+        ("eso-futo", "expected_utility", "only PostedPrices and RankedAuction"),
     ],
 )
 def test_what_is_not_covered_is_undecided(name, claim, reason):
@@ -182,6 +207,8 @@ def test_what_is_too_large_is_undecided(seller):
         mechanism=rm.PostedPrices([1 + math.sin(i) for i in range(count)], count // 2),
     )
     assert all(f.holds is None and "too large" in f.detail for f in findings(design).values())
+    ranking = rm.RankedAuction([rm.ScoringRule([1, 7], [0, 1])] * count, count // 2)
+    assert "too large" in findings(evolve(design, mechanism=ranking))["expected_utility"].detail
 
 
 @pytest.mark.parametrize(
@@ -203,8 +230,11 @@ def test_a_certificate_that_does_not_fit_fails(name, change):
     assert "does not fit" in finding.detail
 
 
-def test_prices_that_oversell_fail():
-    design = evolve(prices_for(STEEP[0]), mechanism=rm.PostedPrices([2] * 4, units=3))
+@pytest.mark.parametrize(
+    "mechanism", [rm.PostedPrices([2] * 4, 3), rm.RankedAuction([rm.ScoringRule([2], [0])] * 4, 3)]
+)
+def test_a_mechanism_that_oversells_fails(mechanism):
+    design = evolve(prices_for(STEEP[0]), mechanism=mechanism)
     assert "more units" in findings(design)["expected_utility"].detail
 
 
@@ -226,7 +256,7 @@ def test_the_command_answers_with_its_exit_code(tmp_path, capsys):
     assert answer["holds"]
     assert [finding["claim"] for finding in answer["findings"]] == CLAIMS
     rm.save(scaled(design, "upper_bound", 1 - 1e-6), file)
-    for path, code in [(file, 1), (VERSION_1 / "myerson.json", 3)]:
+    for path, code in [(file, 1), (VERSION_1 / "eso-futo.json", 3)]:
         with pytest.raises(Exit) as stop:
             check(path, exact=True)
         assert stop.value.exit_code == code
@@ -244,9 +274,9 @@ def test_it_takes_only_data_types_from_the_library():
         if not node.module.startswith(("riskmech.exact", "riskmech.model.tolerances"))
         for alias in node.names
     }
-    plain = "Auction Design Distribution Evidence Finding InputError Mechanism PostedPrices Recheck"
+    plain = "Auction Design Distribution Evidence Finding InputError Mechanism Recheck"
     utilities = "CARA CRRA Capped Linear NoLoss PiecewiseLinear Power"
     others = {name for name in taken if not name.endswith(("Certificate", "Majorant"))}
-    assert others == {*plain.split(), *utilities.split()}
+    assert others == {*plain.split(), *utilities.split(), "PostedPrices", "RankedAuction"}
     derived = {"bound_in_money", "linearize", "buyer_classes", "top_revenue", "masses", "at_least"}
     assert not derived & {node.attr for node in nodes if isinstance(node, ast.Attribute)}
