@@ -14,7 +14,8 @@ from riskmech.model import checks
 from riskmech.model.elicitation import utility_from_gamble
 from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.tolerances import WHOLE_STEP_SLACK
-from riskmech.model.utility import BuiltInUtility, Parsers, utility_classes
+from riskmech.model.utility import utility_classes
+from riskmech.model.utility_base import BuiltInUtility, Parsers
 
 MOST_STEPS = 10_000
 """The limit on the steps of a range of payments."""

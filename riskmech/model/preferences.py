@@ -14,8 +14,8 @@ from riskmech.model.arrays import Floats
 from riskmech.model.concavity import require_shape
 from riskmech.model.errors import InputError
 from riskmech.model.tolerances import INVERSE_WIDTH, LEAST_SAFE_DIVISOR, SAME_SLOPE, UTILITY_AT_ZERO
-from riskmech.model.utility import BuiltInUtility, Utility
-from riskmech.model.utility import ExponentialForm as ExponentialForm
+from riskmech.model.utility_base import BuiltInUtility, Utility
+from riskmech.model.utility_base import ExponentialForm as ExponentialForm
 
 EVEN_PROBES = 257
 """A user's utility is tested at this many evenly spaced amounts."""

@@ -1,15 +1,12 @@
-"""Utilities of money: concave, non-decreasing, and zero at zero.
+"""The built-in utilities of money.
 
-Each built-in takes one number or an array. Outside its domain a utility is −∞, never NaN.
-
-To add a built-in utility, write one frozen subclass of `BuiltInUtility` under `@saved_as`, and
-export it from `riskmech`. Files and the command line learn all that they need from the class.
+To add one, write a frozen subclass of `BuiltInUtility` under `@saved_as`, and export it from
+`riskmech`. Files and the command line learn all that they need from the class.
 """
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol, final, overload
+from collections.abc import Iterable, Sequence
+from typing import final
 
 import numpy as np
 from attrs import field, frozen
@@ -19,99 +16,12 @@ from riskmech.model.arrays import Floats
 from riskmech.model.concavity import require_shape
 from riskmech.model.errors import InputError
 from riskmech.model.records import RECORDS, saved_as
+from riskmech.model.utility_base import BuiltInUtility as BuiltInUtility
+from riskmech.model.utility_base import ExponentialForm, Parsers
+from riskmech.model.utility_base import Utility as Utility
 
 MOST_DECADES = 200
 """CRRA's factor wealth^(1−γ) must lie within this many powers of ten of 1."""
-
-
-class Utility(Protocol):
-    """Any function of money that is concave, non-decreasing, and 0 at 0.
-
-    A plain function will do. One that also accepts numpy arrays is faster.
-
-    Examples
-    --------
-    >>> import riskmech as rm
-    >>> import math
-    >>> buyer = rm.Buyer(rm.Distribution.from_pmf({9: 1}))
-    >>> auction = rm.Auction([buyer], units=1, seller=math.sqrt)
-    >>> rm.evaluate(auction, rm.PostedPrices([9], units=1)).expected_utility
-    3.0
-
-    References
-    ----------
-    *Mechanism Design and Risk Aversion*, section 2.
-    """
-
-    def __call__(self, x: float, /) -> float: ...
-
-
-class ExponentialForm(NamedTuple):
-    """A utility that ranks lotteries by E e^(−a·s(x)), where s(x) is x or log(1 + x/wealth)."""
-
-    aversion: float
-    wealth: float | None = None
-
-    def scaled(self, money: Floats) -> Floats:
-        """s(x)."""
-        return money if self.wealth is None else np.log1p(money / self.wealth)
-
-    def money(self, score: float) -> float:
-        """The amount x with s(x) = `score`."""
-        return float(score if self.wealth is None else self.wealth * math.expm1(score))
-
-
-class Parsers(NamedTuple):
-    """What a utility may use to read its parameters from a text."""
-
-    numbers: Callable[[str, str], list[float]]
-    """From a text and a separator to the numbers in it."""
-    utility: Callable[[str], "BuiltInUtility"]
-
-
-class BuiltInUtility(ABC):
-    """A utility whose parameters were checked, so that its shape need not be.
-
-    A subclass gives `_notation`, `_example` and `_formula`. The other methods have defaults.
-    """
-
-    __slots__ = ()
-
-    _notation: ClassVar[str]
-    """How the utility is written in a file or an option, such as `cara:A`."""
-    _example: ClassVar[str]
-    """One valid text in that notation, on which the utility's contract is tested."""
-
-    @abstractmethod
-    def _formula(self, x: Floats) -> Floats:
-        """U at every entry of an array, with −∞ outside the domain."""
-
-    @classmethod
-    def _arguments(cls, text: str, parsers: Parsers) -> Sequence[object]:
-        """The constructor's arguments, from the text after the colon."""
-        return parsers.numbers(text, ",")
-
-    def _exponential_form(self, lowest: float) -> ExponentialForm | None:
-        """The form from `lowest` up, if U nears a ceiling in that way and never meets it."""
-        return None
-
-    def _has_level_pieces(self) -> bool:
-        """Whether U is truly constant wherever its floating-point values are."""
-        return False
-
-    @overload
-    def __call__(self, x: float, /) -> float: ...
-    @overload
-    def __call__(self, x: Floats, /) -> Floats: ...
-    def __call__(self, x: Any, /) -> Any:
-        if isinstance(x, np.ma.MaskedArray):
-            checks.unmasked(x, "amounts")
-        money = np.asarray(x, dtype=np.float64)
-        if np.isnan(money).any():
-            raise InputError("a utility was asked about NaN; pass an amount of money")
-        with np.errstate(all="ignore"):
-            result = self._formula(money)
-        return float(result) if money.ndim == 0 else result
 
 
 @final
