@@ -25,7 +25,7 @@ from riskmech.model.arrays import Floats
 from riskmech.model.display import Tabular, figure, figure_below
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction
+from riskmech.model.instance import Auction, buyers_with
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
 from riskmech.model.tolerances import SAME_TURNOUT
@@ -226,9 +226,7 @@ def _assumptions(turnout: float) -> str:
 
 def _with_values(auction: Auction, values: Distribution) -> Auction:
     """The same sale, with every buyer's value drawn from `values`."""
-    distinct = {id(buyer): buyer for buyer in auction.buyers}
-    changed = {key: evolve(buyer, values=values) for key, buyer in distinct.items()}
-    return evolve(auction, buyers=[changed[id(buyer)] for buyer in auction.buyers])
+    return evolve(auction, buyers=buyers_with(auction, lambda _: values))
 
 
 def _earned(
@@ -255,22 +253,22 @@ def _why_not_from(sample: Floats, auction: Auction, turnout: float) -> str | Non
 
 
 def _why_not_monotone(mechanism: Mechanism, cost: float) -> str | None:
-    """Why profit might fall when a value rises, or None if it cannot."""
-    if isinstance(mechanism, PostedPrices):
+    """Why profit might fall when a value rises, or None if it cannot. A subclass may differ."""
+    if type(mechanism) is PostedPrices:
         prices = np.array(mechanism.prices)[list(mechanism.order)]
         offers = prices[np.isfinite(prices)]
         # One more acceptance displaces at most one later buyer, and none of the first `units`.
         if (offers > np.minimum.accumulate(offers))[mechanism.units :].any():
             return "a lower price is offered before a higher one, so more demand can earn less"
         lowest = prices.min()
-    elif isinstance(mechanism, RandomPrices):
+    elif type(mechanism) is RandomPrices:
         lowest = min(min(lottery.prices) for lottery in mechanism.lotteries)
-    elif isinstance(mechanism, SecondPrice):
+    elif type(mechanism) is SecondPrice:
         lowest = mechanism.reserve
     else:
         return (
             f"more demand is not known to earn more under {type(mechanism).__name__}; "
-            "posted prices have a floor"
+            "use design_posted_prices for a floor"
         )
     return "a unit can sell below its cost, so more demand can earn less" if lowest < cost else None
 

@@ -115,6 +115,29 @@ def test_plots_draw_the_numbers():
         plot.price_ladder(built("Myerson"))
 
 
+@pytest.mark.parametrize(
+    ("cost", "word", "other"), [(0, "revenue", "profit"), (8, "profit", "revenue")]
+)
+def test_tables_and_plots_say_whether_they_show_profit(cost, word, other):
+    auction = rm.Auction([rm.Buyer(rm.Distribution([10, 30], [0.5, 0.5]))], 1, cost=cost)
+    table = rm.compare(auction)
+    assert table[f"{word}-maximizing prices"] is table["revenue-maximizing prices"]
+    assert table["revenue-maximizing prices"].evaluation.expected_revenue == (30 - cost) / 2
+    laws, frontier = plot.revenue_laws(table), plot.risk_frontier(auction, [])
+    labels = [label for ax in (laws, frontier) for label in (ax.get_xlabel(), ax.get_ylabel())]
+    legend = " ".join(text.get_text() for text in laws.get_legend().texts)
+    for text in (str(table), table._repr_html_(), legend, *labels):
+        assert (word in text, other in text) == (True, False)
+
+
+def test_a_loss_is_not_optimal_where_nothing_can_be_earned():
+    auction = rm.Auction([rm.Buyer(rm.Distribution([10], [1]))], 1, cost=50)
+    table = rm.compare(auction, {"loss": rm.PostedPrices([10], 1)})
+    assert table["loss"].evaluation.certainty_equivalent == pytest.approx(-40)
+    assert (table["loss"].ratio, table["loss"].money_ratio) == (-math.inf, -math.inf)
+    assert (table["Myerson"].ratio, table["Myerson"].money_ratio) == (1, 1)
+
+
 def test_results_print_readably():
     design = built("posted prices")
     assert "2.0058 (exact)" in str(design)

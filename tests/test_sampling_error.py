@@ -114,7 +114,9 @@ def test_a_floor_is_given_exactly_where_no_higher_value_lowers_profit(cost):
 
 def test_each_missing_floor_has_its_reason():
     own, other = sale(BIDS).buyers[0], sale(2 * BIDS).buyers[0]
+    subclass = type("Own", (rm.SecondPrice,), {})
     designs = {
+        "under Own": posing(subclass(1), sale([10, 20])),
         "different distributions": rm.design_posted_prices(rm.Auction([own, other], 1)),
         "AdaptivePrices": rm.design_adaptive_prices(sale(BIDS)),
         "turnout of 0.5, not 1": rm.design_posted_prices(sale(BIDS, turnout=0.5)),

@@ -5,7 +5,6 @@ flags that describe a sale) and `output` first, then the commands: `designing` (
 `saved` (run, check) and `demo`.
 """
 
-import re
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -14,7 +13,8 @@ import typer
 
 from riskmech import FileError, RiskmechError, __version__
 from riskmech.cli.demo import demo
-from riskmech.cli.designing import DESIGNERS, compare, design
+from riskmech.cli.designing import compare, design, in_options
+from riskmech.cli.options import ungrouped
 from riskmech.cli.output import report
 from riskmech.cli.saved import check, run
 
@@ -23,7 +23,7 @@ INTERRUPTED = 130
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _command in (demo, design, compare, run, check):
-    app.command()(_command)
+    app.command()(ungrouped(_command))
 
 
 @app.callback(invoke_without_command=True)
@@ -35,17 +35,6 @@ def _options(
     if version or context.invoked_subcommand is None:
         print(f"riskmech {__version__}" if version else context.get_help())
         raise typer.Exit
-
-
-def _in_options(message: str) -> str:
-    """A library message, with each remedy that names a function naming its option instead."""
-    options = {
-        run.__name__: f"--mechanism {name}"
-        for name, run in DESIGNERS.items()
-        if "_" in run.__name__
-    }
-    options["Distribution.coarsened"] = "--points"
-    return re.sub(rf"(?<= )({'|'.join(options)})\b", lambda found: options[found[0]], message)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -64,7 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             report("interrupted")
         return status
     except (RiskmechError, ImportError) as error:
-        report(f"error: {_in_options(str(error))}")
+        report(f"error: {in_options(str(error))}")
     except MemoryError:
         report("error: out of memory; use fewer buyers or values")
     except Exception as error:

@@ -6,20 +6,22 @@ signatures of the public designers, so a new designer appears here once it is ex
 
 import inspect
 import io
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, get_origin, get_type_hints
 
 import attrs
-from typer import Context, Option
+from typer import Option
 
 import riskmech as rm
 from riskmech.cli import options as o
 from riskmech.cli.output import print_json, progress
+from riskmech.comparison.comparing import comparison_and_design
 from riskmech.io.files import located, unknown, write_atomically
 from riskmech.io.notation import parse_grid
 from riskmech.io.storage import as_data
-from riskmech.model.cost import cost_of
+from riskmech.model.cost import cost_of, earnings_name
 from riskmech.model.display import figure, gap_above, span
 
 
@@ -39,21 +41,28 @@ DESIGNERS = _designers()
 _CHOICES = f"By default posted-prices, or item-prices for a market. One of: {', '.join(DESIGNERS)}."
 
 
+def in_options(message: str) -> str:
+    """A library message, with each remedy that names a function naming its option instead."""
+    options = {
+        run.__name__: f"--mechanism {name}"
+        for name, run in DESIGNERS.items()
+        if "_" in run.__name__
+    }
+    options |= {"Distribution.coarsened": "--points", "set cost=0": "pass --cost 0"}
+    return re.sub(rf"(?<= )({'|'.join(options)})\b", lambda found: options[found[0]], message)
+
+
 def _takes(designer: Callable[..., Any], instance: object) -> bool:
     """Whether the type of a designer's first parameter allows this instance."""
     first = next(iter(inspect.signature(designer).parameters))
     return isinstance(instance, get_type_hints(designer).get(first, object))
 
 
-def _designer(name: str, options: dict[str, Any]) -> Callable[[Any], rm.Design[Any]]:
+def _designer(name: str, **options: Any) -> Callable[[Any], rm.Design[Any]]:
     """The designer of this name, with the options that were given on the command line."""
     if name not in DESIGNERS:
         raise unknown("mechanism", name, DESIGNERS)
-    given = {
-        key: options[key]
-        for key in ("payments", "participation", "eps", "time_limit")
-        if options[key] is not None
-    }
+    given = {key: value for key, value in options.items() if value is not None}
     for key in given.keys() - inspect.signature(DESIGNERS[name]).parameters.keys():
         raise rm.InputError(f"{o.flag(key)} does not apply to {name}; drop it")
     if "payments" in given:
@@ -64,35 +73,9 @@ def _designer(name: str, options: dict[str, Any]) -> Callable[[Any], rm.Design[A
     return lambda instance: DESIGNERS[name](instance, **given)
 
 
-# Typer reads the options from these signatures, and `context.params` hands them on together.
 def design(
-    context: Context,
-    file: o.File = None,
-    mechanism: Annotated[
-        str | None,
-        Option(help=_CHOICES),
-    ] = None,
-    bids: o.BidsFile = None,
-    column: o.Column = None,
-    count_column: o.CountColumn = None,
-    highest_per: o.HighestPer = None,
-    decimal: o.DecimalMark = None,
-    delimiter: o.Delimiter = None,
-    encoding: o.Encoding = None,
-    sheet: o.Worksheet = None,
-    where: o.Where = None,
-    missing: o.Missing = None,
-    skip_rows: o.SkipRows = None,
-    keep_all_rows: o.KeepAllRows = False,
-    accepted_column: o.AcceptedColumn = None,
-    censored_column: o.CensoredColumn = None,
-    points: o.Points = None,
-    buyers: o.Buyers = None,
-    units: o.Units = None,
-    seller: o.Seller = None,
-    buyer_utility: o.BuyerUtility = None,
-    cost: o.Cost = None,
-    turnout: o.Turnout = None,
+    sale: o.SaleOptions,
+    mechanism: Annotated[o.Text, Option(help=_CHOICES)] = None,
     payments: Annotated[str | None, Option(help="The grid: 0,5,10 or LOW:HIGH:STEP.")] = None,
     participation: Annotated[str | None, Option(help="ex-post or interim.")] = None,
     eps: Annotated[float | None, Option(help="The ε of the guarantee.")] = None,
@@ -110,27 +93,30 @@ def design(
     as_json: o.AsJson = False,
 ) -> None:
     """Design a mechanism for an instance, or for a file of past bids."""
-    o.require_outputs([save, plot], [file, bids])
-    if bids is None and (estimate or plot):
+    o.require_outputs([save, plot], [sale.file, sale.bids])
+    if sale.bids is None and (estimate or plot):
         raise rm.InputError("--estimate and --plot go with --bids; drop them")
     draw = _painter(plot) if plot else None
     with progress("designing"):
-        instance, sample, account = o.read_sale(context.params)
+        instance, sample, account = o.read_sale(sale)
         default = "item-prices" if isinstance(instance, rm.Market) else "posted-prices"
         name = mechanism or default
         if name in DESIGNERS and not _takes(DESIGNERS[name], instance):
             raise rm.InputError(f"{name} is for another kind of sale; try --mechanism {default}")
-        if turnout not in (None, 1) and (name == "eso-futo" or participation == "interim"):
+        if sale.turnout not in (None, 1) and (name == "eso-futo" or participation == "interim"):
             raise rm.InputError(
                 "this design may charge a buyer who has not come; drop --turnout, or keep to "
                 "ex post participation"
             )
-        designer = _designer(name, context.params)
+        designer = _designer(
+            name, payments=payments, participation=participation, eps=eps, time_limit=time_limit
+        )
         found = designer(instance)
         result = rm.evaluate(instance, found.mechanism)
-        beyond = _out_of_sample(found, sample, turnout, designer if estimate else None)
+        beyond = _out_of_sample(found, sample, sale.turnout, designer if estimate else None)
         if draw is not None:
-            draw(lambda plots, axes: plots.demand_curve(sample, found, ax=axes))
+            priced = isinstance(found.mechanism, rm.PostedPrices | rm.RandomPrices)
+            draw(lambda plots, axes: plots.demand_curve(sample, found if priced else None, ax=axes))
     risk, intervals = _risk(result, target)
     if save is not None:
         rm.save(found, save)
@@ -151,9 +137,12 @@ def design(
         return
     gap = gap_above(found.certainty_equivalent, found.certainty_equivalent_bound)
     print(found, f"At most {gap} of certainty equivalent may be left on the table.", sep="\n")
+    if (cost := cost_of(instance)) and instance.prices[-1] <= cost:
+        highest = figure(instance.prices[-1])
+        print(f"No sale can make a profit: the highest value, {highest}, is not above the cost.")
     if beyond is not None:
         print("", beyond, sep="\n")
-    money = "profit" if cost_of(instance) else "revenue"
+    money = earnings_name(instance)
     print("", f"{money} ({result.revenue.evidence})", sep="\n")
     for key, value in risk.items():
         low, high = intervals.get(key, (value, value))
@@ -170,7 +159,8 @@ def _out_of_sample(
     """What a design is worth beyond its bids, if it was made from any."""
     if sample is None:
         return None
-    return rm.out_of_sample(found, sample, turnout=turnout or 1.0, redesign=redesign)
+    beyond = rm.out_of_sample(found, sample, turnout=turnout or 1.0, redesign=redesign)
+    return attrs.evolve(beyond, reason=beyond.reason and in_options(beyond.reason))
 
 
 def _as_json(beyond: rm.OutOfSample | None) -> dict[str, Any]:
@@ -209,29 +199,7 @@ def _claims(found: rm.Design[Any]) -> dict[str, Any]:
 
 
 def compare(
-    context: Context,
-    file: o.File = None,
-    bids: o.BidsFile = None,
-    column: o.Column = None,
-    count_column: o.CountColumn = None,
-    highest_per: o.HighestPer = None,
-    decimal: o.DecimalMark = None,
-    delimiter: o.Delimiter = None,
-    encoding: o.Encoding = None,
-    sheet: o.Worksheet = None,
-    where: o.Where = None,
-    missing: o.Missing = None,
-    skip_rows: o.SkipRows = None,
-    keep_all_rows: o.KeepAllRows = False,
-    accepted_column: o.AcceptedColumn = None,
-    censored_column: o.CensoredColumn = None,
-    points: o.Points = None,
-    buyers: o.Buyers = None,
-    units: o.Units = None,
-    seller: o.Seller = None,
-    buyer_utility: o.BuyerUtility = None,
-    cost: o.Cost = None,
-    turnout: o.Turnout = None,
+    sale: o.SaleOptions,
     saved: Annotated[
         list[Path] | None, Option("--with", help="Add a saved design or mechanism.")
     ] = None,
@@ -243,21 +211,19 @@ def compare(
     as_json: o.AsJson = False,
 ) -> None:
     """Put designed prices beside the usual alternatives."""
-    o.require_outputs([csv, plot], [file, bids, *(saved or [])])
+    o.require_outputs([csv, plot], [sale.file, sale.bids, *(saved or [])])
     if csv is not None and csv.suffix.casefold() in (".xlsx", ".xls"):
         raise rm.InputError(f"{csv}: the table is written as CSV; end the name in .csv")
     draw = _painter(plot) if plot else None
     with progress("comparing"):
-        instance, sample, account = o.read_sale(context.params)
+        instance, sample, account = o.read_sale(sale)
         own = {str(path): rm.load(path) for path in saved or []}
-        table = rm.compare(instance, own, target=target)
+        table, prices = comparison_and_design(instance, own, target)
         if csv is not None:
             table.write_csv(csv)
         if draw is not None:
             draw(lambda plots, axes: plots.revenue_laws(table, axes))
-        beyond = None
-        if sample is not None and isinstance(instance, rm.Auction):
-            beyond = _out_of_sample(rm.design_posted_prices(instance), sample, turnout)
+        beyond = _out_of_sample(prices, sample, sale.turnout)
     if as_json:
         print_json(
             {"target": table.target, "mechanisms": table.records()} | account | _as_json(beyond)

@@ -1,7 +1,9 @@
-"""The options that describe a sale, and the instance that they make."""
+"""The options that commands share, in groups, and the sale that they describe."""
 
+import inspect
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -14,39 +16,85 @@ from riskmech.cli.output import report
 from riskmech.io.files import located, writable_target
 from riskmech.io.instances import buyer_count
 from riskmech.io.notation import parse_utility, utility_notations
+from riskmech.model.instance import buyers_with
 from riskmech.sampling_error import checked_turnout
 
-File = Annotated[Path | None, Argument(help="An instance in TOML or JSON.", show_default=False)]
-BidsFile = Annotated[
-    Path | None, Option("--bids", help="Past bids in CSV, TSV or xlsx; - for stdin.")
-]
-Column = Annotated[str | None, Option(help="The column of bids, by name or number; or a,b,c.")]
-CountColumn = Annotated[str | None, Option(help="The column of counts, for a histogram.")]
-HighestPer = Annotated[str | None, Option(help="Keep the highest bid per key, as in lot,bidder.")]
-DecimalMark = Annotated[str | None, Option(help="The decimal mark: . or ,")]
-Delimiter = Annotated[str | None, Option(help="The character between columns, or tab.")]
-Encoding = Annotated[str | None, Option(help="The text encoding, such as cp1252.")]
-Worksheet = Annotated[str | None, Option(help="The worksheet to read.")]
-Where = Annotated[list[str] | None, Option(help="Read only rows such as item=pen. Repeatable.")]
-Missing = Annotated[list[str] | None, Option(help="A word or code for no value. Repeatable.")]
-SkipRows = Annotated[str | None, Option(help="Rows to pass over, by number, as in 2,3.")]
-KeepAllRows = Annotated[bool, Option("--keep-all-rows", help="Take no row for a total.")]
-AcceptedColumn = Annotated[str | None, Option(help="Yes or no: was the price offered taken?")]
-CensoredColumn = Annotated[str | None, Option(help="Yes or no: is the bid only a lower bound?")]
-Points = Annotated[int | None, Option(help="Round the bids down to at most this many values.")]
-Buyers = Annotated[int | None, Option(help="The number of buyers, with --bids.")]
-Units = Annotated[int | None, Option(help="The number of units for sale.")]
-Seller = Annotated[str | None, Option(help=f"The seller's utility: {utility_notations()}.")]
-BuyerUtility = Annotated[str | None, Option(help="The buyers' utility, with --bids.")]
-Cost = Annotated[float | None, Option(help="What each unit sold costs. Figures are then profit.")]
-Turnout = Annotated[float | None, Option(help="The chance that each buyer comes at all.")]
-Target = Annotated[float | None, Option(help="A revenue below this is a shortfall.")]
+Text = str | None
+Texts = list[str] | None
+Target = Annotated[float | None, Option(help="A revenue (or profit) below this is a shortfall.")]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 
-_READING = (
-    "column", "count_column", "highest_per", "decimal", "delimiter", "encoding", "sheet",
-    "where", "missing", "skip_rows", "keep_all_rows", "accepted_column", "censored_column",
-)  # fmt: skip
+
+@attrs.frozen
+class TableOptions:
+    """How to read the rows of a table, under the names that `read_bids` uses."""
+
+    decimal: Annotated[Text, Option(help="The decimal mark: . or ,")] = None
+    delimiter: Annotated[Text, Option(help="The character between columns, or tab.")] = None
+    encoding: Annotated[Text, Option(help="The text encoding, such as cp1252.")] = None
+    sheet: Annotated[Text, Option(help="The worksheet to read.")] = None
+    where: Annotated[Texts, Option(help="Read only rows such as item=pen. Repeatable.")] = None
+    skip_rows: Annotated[Text, Option(help="Rows to pass over, by number, as in 2,3.")] = None
+    keep_all_rows: Annotated[bool, Option("--keep-all-rows", help="Take no row for a total.")] = (
+        False
+    )
+
+
+@attrs.frozen
+class ColumnOptions:
+    """What the columns of past bids mean, under the names that `read_bids` uses."""
+
+    column: Annotated[Text, Option(help="The column of bids, by name or number; or a,b,c.")] = None
+    count_column: Annotated[Text, Option(help="The column of counts, for a histogram.")] = None
+    highest_per: Annotated[Text, Option(help="Keep the highest bid per key, as in lot,bidder.")] = (
+        None
+    )
+    missing: Annotated[Texts, Option(help="A word or code for no value. Repeatable.")] = None
+    accepted_column: Annotated[Text, Option(help="Yes or no: was the price offered taken?")] = None
+    censored_column: Annotated[Text, Option(help="Yes or no: is the bid only a lower bound?")] = (
+        None
+    )
+
+
+@attrs.frozen(kw_only=True)
+class SaleOptions:
+    """A sale, from an instance file or from past bids."""
+
+    file: Annotated[Path | None, Argument(help="An instance in TOML or JSON.")] = None
+    bids: Annotated[Path | None, Option(help="Past bids in CSV, TSV or xlsx; - for stdin.")] = None
+    columns: ColumnOptions
+    table: TableOptions
+    points: Annotated[int | None, Option(help="Round bids down to at most so many values.")] = None
+    buyers: Annotated[int | None, Option(help="The number of buyers, with --bids.")] = None
+    units: Annotated[int | None, Option(help="The number of units for sale.")] = None
+    seller: Annotated[Text, Option(help=f"The seller's utility: {utility_notations()}.")] = None
+    buyer_utility: Annotated[Text, Option(help="The buyers' utility, with --bids.")] = None
+    cost: Annotated[float | None, Option(help="The cost of a unit sold. Figures are profit.")] = (
+        None
+    )
+    turnout: Annotated[float | None, Option(help="The chance that each buyer comes at all.")] = None
+
+
+def ungrouped(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function as typer needs it, with each group among its parameters spelt out as options."""
+    parameters: list[inspect.Parameter] = []
+    groups = {}
+    for name, own in inspect.signature(function).parameters.items():
+        if attrs.has(own.annotation):
+            groups[name] = ungrouped(own.annotation)
+            parameters += inspect.signature(groups[name]).parameters.values()
+        else:
+            parameters.append(own.replace(kind=own.KEYWORD_ONLY))
+
+    def command(**given: Any) -> Any:
+        for name, group in groups.items():
+            fields = inspect.signature(group).parameters
+            given[name] = group(**{field: given.pop(field) for field in fields})
+        return function(**given)
+
+    command.__name__, command.__doc__ = function.__name__, function.__doc__
+    command.__dict__["__signature__"] = inspect.Signature(parameters)
+    return command
 
 
 def flag(name: str) -> str:
@@ -59,9 +107,9 @@ def bids_source(path: Path) -> Any:
     return getattr(sys.stdin, "buffer", sys.stdin) if str(path) == "-" else path
 
 
-def reading_options(options: dict[str, Any]) -> dict[str, Any]:
+def reading_options(*groups: ColumnOptions | TableOptions) -> dict[str, Any]:
     """The options of `read_bids` that a command was given."""
-    given = {name: options[name] for name in _READING if options.get(name)}
+    given = {name: own for group in groups for name, own in attrs.asdict(group).items() if own}
     conditions: dict[str, list[str]] = {}
     for condition in given.pop("where", ()):
         name, equals, value = condition.partition("=")
@@ -73,9 +121,9 @@ def reading_options(options: dict[str, Any]) -> dict[str, Any]:
     return given | ({"where": conditions} if conditions else {})
 
 
-def _utility(options: dict[str, Any], name: str) -> rm.Utility:
-    with located(flag(name)):
-        return parse_utility("linear" if options[name] is None else options[name])
+def _utility(text: str | None, option: str) -> rm.Utility:
+    with located(option):
+        return parse_utility("linear" if text is None else text)
 
 
 class Sale(NamedTuple):
@@ -86,76 +134,71 @@ class Sale(NamedTuple):
     account: dict[str, Any]
 
 
-def read_sale(options: dict[str, Any]) -> Sale:
+def read_sale(options: SaleOptions) -> Sale:
     """The sale that a command's options describe."""
-    if (options["file"] is None) == (options["bids"] is None):
+    if options.file is not None and options.bids is None:
+        sale = Sale(_from_file(options.file, options), None, {})
+    elif options.bids is not None and options.file is None:
+        sale = _from_bids(options.bids, options)
+    else:
         raise rm.InputError(
             "give one source: an instance FILE, or --bids with --buyers and --units"
         )
-    sale = Sale(_from_file(options), None, {}) if options["bids"] is None else _from_bids(options)
-    if options["cost"] is None and options["turnout"] is None:
+    if options.cost is None and options.turnout is None:
         return sale
     if not isinstance(auction := sale.instance, rm.Auction):
         raise rm.InputError("--cost and --turnout are for identical units; drop them for a market")
-    if options["cost"] is not None:
+    if options.cost is not None:
         with located("--cost"):
-            auction = attrs.evolve(auction, cost=options["cost"])
-    if options["turnout"] is not None:
+            auction = attrs.evolve(auction, cost=options.cost)
+    if options.turnout is not None:
         with located("--turnout"):
-            auction = _thinned(auction, checked_turnout(options["turnout"]))
+            turnout = checked_turnout(options.turnout)
+        thinned = buyers_with(auction, lambda values: values.thinned(turnout))
+        auction = attrs.evolve(auction, buyers=thinned)
     return sale._replace(instance=auction)
 
 
-def _thinned(auction: rm.Auction, turnout: float) -> rm.Auction:
-    distinct = {id(buyer): buyer for buyer in auction.buyers}
-    thinned = {
-        key: rm.Buyer(own.values.thinned(turnout), own.utility) for key, own in distinct.items()
-    }
-    return attrs.evolve(auction, buyers=[thinned[id(buyer)] for buyer in auction.buyers])
-
-
-def _from_file(options: dict[str, Any]) -> rm.Auction | rm.Market:
-    for name in (*reading_options(options), "points", "buyers", "buyer_utility"):
-        if options[name] is not None:
-            raise rm.InputError(f"{flag(name)} goes with --bids; drop it, or edit the instance")
-    if Path(options["file"]).suffix.casefold() in (".csv", ".tsv", ".xlsx"):
-        raise rm.InputError(f"{options['file']}: it is a table of bids; pass it with --bids")
-    instance: rm.Auction | rm.Market = rm.read_instance(options["file"])
-    if options["seller"] is not None:
-        instance = attrs.evolve(instance, seller=_utility(options, "seller"))
-    if options["units"] is None:
+def _from_file(path: Path, options: SaleOptions) -> rm.Auction | rm.Market:
+    sizes = [n for n in ("points", "buyers", "buyer_utility") if getattr(options, n) is not None]
+    if path.suffix.casefold() in (".csv", ".tsv", ".xlsx"):
+        raise rm.InputError(f"{path}: it is a table of bids; pass it with --bids")
+    for name in (*reading_options(options.columns, options.table), *sizes):
+        raise rm.InputError(f"{flag(name)} goes with --bids; drop it, or edit the instance")
+    instance: rm.Auction | rm.Market = rm.read_instance(path)
+    if options.seller is not None:
+        instance = attrs.evolve(instance, seller=_utility(options.seller, "--seller"))
+    if options.units is None:
         return instance
     if isinstance(instance, rm.Market):
         raise rm.InputError("a market has one of each item; drop --units")
-    return attrs.evolve(instance, units=options["units"])
+    return attrs.evolve(instance, units=options.units)
 
 
-def _from_bids(options: dict[str, Any]) -> Sale:
-    if options["buyers"] is None or options["units"] is None:
+def _from_bids(path: Path, options: SaleOptions) -> Sale:
+    if options.buyers is None or options.units is None:
         raise rm.InputError("--bids needs the size of the sale; add --buyers N and --units K")
-    seller, utility = _utility(options, "seller"), _utility(options, "buyer_utility")
-    count = buyer_count(options["buyers"], "--buyers")
-    bids = rm.read_bids(bids_source(options["bids"]), **reading_options(options))
+    seller = _utility(options.seller, "--seller")
+    utility = _utility(options.buyer_utility, "--buyer-utility")
+    count = buyer_count(options.buyers, "--buyers")
+    bids = rm.read_bids(bids_source(path), **reading_options(options.columns, options.table))
     for line in str(bids).splitlines():
-        report(f"{options['bids']}: {line.strip()}")
-    distribution = bids.distribution
-    if options["points"] is not None:
-        distribution = distribution.coarsened(options["points"])
-    account = {
-        name: getattr(bids, name)
-        for name in (
-            "rows",
-            "values",
-            "missing_value",
-            "missing_key",
-            "totals",
-            "left_out",
-            "notes",
-            "read_as",
-        )
-    }
-    auction = rm.Auction([rm.Buyer(distribution, utility)] * count, options["units"], seller)
-    return Sale(auction, bids, {"bids": account})
+        report(f"{path}: {line.strip()}")
+    values = bids.distribution
+    if options.points is not None:
+        values = values.coarsened(options.points)
+    keys = (
+        "rows",
+        "values",
+        "missing_value",
+        "missing_key",
+        "totals",
+        "left_out",
+        "notes",
+        "read_as",
+    )
+    auction = rm.Auction([rm.Buyer(values, utility)] * count, options.units, seller)
+    return Sale(auction, bids, {"bids": {key: getattr(bids, key) for key in keys}})
 
 
 def require_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:

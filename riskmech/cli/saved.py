@@ -43,6 +43,7 @@ def _allocation(outcome: rm.Outcome | rm.Assignment) -> tuple[dict[str, Any], li
 
 def run(
     file: Annotated[Path, Argument(help="A saved design or mechanism.")],
+    *,
     values: Annotated[
         list[str] | None, Argument(help="Each buyer's bid. In a market, its bids joined by commas.")
     ] = None,
@@ -50,13 +51,7 @@ def run(
         Path | None, Option(help="Read the bids from a file, a row for each buyer.")
     ] = None,
     column: Annotated[str | None, Option(help="Its column, or one for each item: a,b,c.")] = None,
-    decimal: o.DecimalMark = None,
-    delimiter: o.Delimiter = None,
-    encoding: o.Encoding = None,
-    sheet: o.Worksheet = None,
-    where: o.Where = None,
-    skip_rows: o.SkipRows = None,
-    keep_all_rows: o.KeepAllRows = False,
+    table: o.TableOptions,
     seed: Annotated[int | None, Option(help="Fix the internal randomness of a mechanism.")] = None,
     as_json: o.AsJson = False,
 ) -> None:
@@ -69,17 +64,8 @@ def run(
     if bids is None:
         rows = [parse_numbers(value) for value in values or []]
     else:
-        profile, remarks = read_profile(
-            o.bids_source(bids),
-            [*column.split(",")] if column else [None],
-            decimal,
-            delimiter=delimiter,
-            encoding=encoding,
-            sheet=sheet,
-            skip_rows=skip_rows or (),
-            keep_all_rows=keep_all_rows,
-            **o.reading_options({"where": where}),
-        )
+        columns = column.split(",") if column else [None]
+        profile, remarks = read_profile(o.bids_source(bids), columns, **o.reading_options(table))
         rows = profile.tolist()
         for remark in remarks:
             report(f"{bids}: {remark}")

@@ -1,39 +1,16 @@
-"""One table of mechanisms on one instance, with the baselines that a seller would pick instead.
-
-Each mechanism M is evaluated and audited. If M belongs to a class in which certificates bound the
-certainty equivalent by C and the expected utility by B, its row shows::
-
-    money_ratio = (lower end of the interval for the certainty equivalent of M) / C
-    ratio       = (lower end of the interval for E U(revenue of M)) / B
-
-so M reaches at least those shares of the optimum of its class. Neither is derived from the other:
-a steep utility can have the ratio 1 to every digit while much money is left.
-"""
+"""The result of `compare`: its rows, in print and as data."""
 
 import csv
 import io
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
-import numpy as np
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
-from riskmech.analysis.audit.auditing import audit
 from riskmech.analysis.audit.findings import Audit
-from riskmech.analysis.audit.membership import membership
-from riskmech.analysis.bounds.certificates import Bound
-from riskmech.analysis.classes import MechanismClass
-from riskmech.analysis.revenue.evaluation import Evaluation, evaluate
-from riskmech.design.classical.baselines import best_second_price, best_single_price, hedge_prices
-from riskmech.design.cost import with_cost_added
-from riskmech.design.dsic.myerson import ranked_auction
-from riskmech.design.posted_prices.fixed import design_posted_prices
-from riskmech.design.result import Design
-from riskmech.design.unit_demand.item_prices import design_item_prices, design_random_item_prices
+from riskmech.analysis.revenue.evaluation import Evaluation
 from riskmech.io.files import PathLike, write_atomically
-from riskmech.model import checks
-from riskmech.model.cost import net_of_cost, without_cost
+from riskmech.model.cost import cost_of, earnings_name
 from riskmech.model.display import (
     Tabular,
     figure,
@@ -43,13 +20,11 @@ from riskmech.model.display import (
     share_floor,
     span,
 )
-from riskmech.model.errors import InputError, TooLargeError
-from riskmech.model.instance import Auction, Instance, require_instance
+from riskmech.model.instance import Instance
 from riskmech.model.outcome import Mechanism, RunnableMechanism
-from riskmech.model.tolerances import RATIO_OVERSHOOT
-from riskmech.model.utility import Linear
 
-_Entry = Mechanism | Design[Any]
+RISK_NEUTRAL = "revenue-maximizing prices"
+"""The name of the baseline that is designed for a risk-neutral seller."""
 
 
 def _runnable(mechanism: Mechanism) -> RunnableMechanism:
@@ -84,14 +59,22 @@ class Row:
         return "undecided" if self.audit.bic.holds is None else "none"
 
 
+def shown_name(name: str, instance: Instance) -> str:
+    """A row's name in print. As a key of data, the name does not depend on the cost."""
+    return name.replace("revenue", earnings_name(instance)) if name == RISK_NEUTRAL else name
+
+
 @frozen
 class _Ranking(Tabular):
-    """The rows of a comparison in money, from the highest certified certainty equivalent down."""
+    """The rows of a comparison, ranked by the low end of each certainty equivalent's interval."""
 
+    instance: Instance
     rows: tuple[Row, ...]
 
     def _rows(self) -> list[tuple[str, ...]]:
-        lines = [("", "", "certainty equivalent", "best possible", "may be left", "money ratio")]
+        lines: list[tuple[str, ...]] = [
+            ("", "", "certainty equivalent", "best possible", "may be left", "money ratio")
+        ]
         ranked = sorted(self.rows, key=lambda row: -row.evaluation.certainty_equivalent_interval[0])
         for place, row in enumerate(ranked, start=1):
             ends = row.evaluation.certainty_equivalent_interval
@@ -100,8 +83,8 @@ class _Ranking(Tabular):
                 gap = gap_above(ends[0], bound)
                 against = (figure_above(bound), gap, share_floor(row.money_ratio))
             amount = _figure_or_span(row.evaluation.certainty_equivalent, ends)
-            lines.append((str(place), row.name, amount, *against))
-        return list(lines)
+            lines.append((str(place), shown_name(row.name, self.instance), amount, *against))
+        return lines
 
     def _note(self) -> str:
         classes = dict.fromkeys(
@@ -117,7 +100,7 @@ class Comparison(Tabular):
     """Mechanisms side by side, as `compare` returns them.
 
     Printing it ranks them in money, and then tabulates their risk. Index it by a mechanism's name
-    for that row.
+    for that row. If the auction has a `cost`, every figure is one of profit.
 
     Attributes
     ----------
@@ -146,7 +129,8 @@ class Comparison(Tabular):
 
     def __getitem__(self, name: str) -> Row:
         """The row of this name."""
-        return {row.name: row for row in self.rows}[name]
+        shown = {shown_name(row.name, self.instance): row for row in self.rows}
+        return (shown | {row.name: row for row in self.rows})[name]
 
     def records(self) -> list[dict[str, Any]]:
         """The table as plain data, ready for JSON or `pandas.DataFrame`.
@@ -209,16 +193,16 @@ class Comparison(Tabular):
         write_atomically(path, text.getvalue().encode("utf-8-sig"))
 
     def __str__(self) -> str:
-        return f"{_Ranking(self.rows)}\n\n{Tabular.__str__(self)}"
+        return f"{_Ranking(self.instance, self.rows)}\n\n{Tabular.__str__(self)}"
 
     def _repr_html_(self) -> str:
-        return _Ranking(self.rows)._repr_html_() + Tabular._repr_html_(self)
+        return _Ranking(self.instance, self.rows)._repr_html_() + Tabular._repr_html_(self)
 
     def _rows(self) -> list[tuple[str, ...]]:
         header = ("", "mean", "std. dev.", "shortfall", "CE", "truthful", "ratio", "evidence")
         return [header] + [
             (
-                record["mechanism"],
+                shown_name(record["mechanism"], self.instance),
                 _shown(record, "mean"),
                 figure(record["spread"]),
                 _shown_chance(record, "shortfall"),
@@ -231,10 +215,11 @@ class Comparison(Tabular):
         ]
 
     def _note(self) -> str:
+        cost = cost_of(self.instance)
         return (
             f"shortfall: chance of less than {figure(self.target)}. CE: certainty equivalent.\n"
             "ratio: certified share of the best expected utility, which flatters if U is steep."
-        )
+        ) + (f"\ncost: {figure(cost)} for each unit; figures are profit." if cost else "")
 
 
 def _ends(key: str, interval: tuple[float, float]) -> dict[str, float]:
@@ -255,159 +240,3 @@ def _shown_chance(record: dict[str, Any], key: str) -> str:
     if f"{low:.1%}" == f"{high:.1%}":
         return f"{record[key]:.1%}"
     return f"{math.floor(1000 * low) / 1000:.1%} to {math.ceil(1000 * high) / 1000:.1%}"
-
-
-def compare(
-    instance: Instance,
-    mechanisms: Mapping[str, Mechanism | Design[Any]] | None = None,
-    *,
-    target: float | None = None,
-    rng: np.random.Generator | int = 0,
-) -> Comparison:
-    """Evaluate and audit designed prices, the usual baselines, and mechanisms of your own.
-
-    The baselines of an auction are Myerson's auction, revenue-maximizing prices, the best single
-    price, the second-price auction with the best reserve and, for i.i.d. buyers, the Hedge price.
-    Those of a market are revenue-maximizing prices and random item prices.
-
-    Parameters
-    ----------
-    instance : Auction or Market
-        The sale.
-    mechanisms : mapping of str to Mechanism or Design, optional
-        More rows, by name. A `Design` for this instance gets ratios against its own class. A bare
-        mechanism gets them only if it is found to be in the DSIC class of the designed prices.
-    target : float, optional
-        A revenue below this is a shortfall. By default, half the first row's mean revenue, to two
-        digits.
-    rng : numpy.random.Generator or int, default 0
-        A generator or a seed, for whatever is too large to enumerate and is sampled.
-
-    Returns
-    -------
-    Comparison
-        The designed prices, then the baselines, then `mechanisms`.
-
-    Raises
-    ------
-    InputError
-        If a mechanism does not fit the instance, or has the name of a baseline.
-    TooLargeError
-        If the auction is too large to tune the baselines.
-
-    Examples
-    --------
-    >>> import riskmech as rm
-    >>> values = rm.Distribution.from_pmf({10: 0.7, 40: 0.3})
-    >>> auction = rm.Auction([rm.Buyer(values)] * 2, units=1, seller=rm.CARA(0.1))
-    >>> table = rm.compare(auction, target=10)
-    >>> for name in ("posted prices", "Myerson"):
-    ...     revenue = table[name].evaluation.revenue
-    ...     print(f"{name}: mean {revenue.mean:.1f}, {revenue.shortfall_probability(10):.0%} short")
-    posted prices: mean 19.0, 0% short
-    Myerson: mean 20.4, 49% short
-    """
-    require_instance(without_cost(instance))
-    source = checks.generator(rng)
-    if not isinstance(mechanisms, Mapping | None):
-        raise InputError("mechanisms must map names to mechanisms; pass {'mine': mechanism}")
-    target = None if target is None else checks.number(target, "target")
-    reference, entries = _baselines(instance)
-    own = {str(name): entry for name, entry in (mechanisms or {}).items()}
-    if taken := sorted(own.keys() & entries.keys()):
-        raise InputError(f"{taken[0]!r} is the name of a baseline; give your mechanism another")
-    entries |= own
-    bounds = _least_bounds(reference, own.values())
-    rows = tuple(_row(name, entry, reference, bounds, source) for name, entry in entries.items())
-    if target is None:
-        half_the_mean = rows[0].evaluation.expected_revenue / 2
-        target = float(f"{half_the_mean:.2g}")
-    return Comparison(instance, target, rows)
-
-
-class _Least(NamedTuple):
-    """The least bounds on one class, which may come from two certificates."""
-
-    money: float
-    utility: float
-
-
-def _least_bounds(
-    reference: Design[Any], entries: Iterable[_Entry]
-) -> dict[MechanismClass, _Least]:
-    """For each class, the least upper bounds that designs for the reference's instance prove."""
-    own = _Least(reference.certainty_equivalent_bound, reference.upper_bound)
-    bounds = {reference.certificate.covers: own}
-    for entry in entries:
-        if isinstance(entry, Design) and entry.instance == reference.instance:
-            covers = entry.certificate.covers
-            proved = Bound.of(reference.instance, entry.certificate)
-            known = bounds.get(covers, _Least(math.inf, math.inf))
-            bounds[covers] = _Least(
-                min(proved.money, known.money), min(proved.value, known.utility)
-            )
-    return bounds
-
-
-def _row(
-    name: str,
-    entry: _Entry,
-    reference: Design[Any],
-    bounds: Mapping[MechanismClass, _Least],
-    rng: np.random.Generator,
-) -> Row:
-    """Evaluate and audit one entry, with ratios if it is in the class of a bound."""
-    instance = reference.instance
-    mechanism = entry.mechanism if isinstance(entry, Design) else entry
-    try:
-        evaluation = evaluate(instance, mechanism, rng=rng)
-        report = audit(instance, mechanism, rng=rng)
-    except InputError as error:
-        raise InputError(f"{name} does not fit this instance: {error}") from error
-    design = entry if isinstance(entry, Design) and entry.instance == instance else reference
-    covers = design.certificate.covers
-    answers = [found.holds for found in membership(instance, mechanism, covers, report, rng)]
-    # A design vouches for what is too large to check; a bare mechanism cannot.
-    belongs = False not in answers if design is entry else all(answers)
-    money, utility = bounds[covers]
-    ratio = evaluation.interval[0] / utility if utility else 1.0
-    money_ratio = evaluation.certainty_equivalent_interval[0] / money if money else 1.0
-    if not belongs or max(ratio, money_ratio) > 1 + RATIO_OVERSHOOT:
-        return Row(name, mechanism, evaluation, report, None, None)
-    ratio, money_ratio = min(ratio, 1.0), min(money_ratio, 1.0)
-    return Row(name, mechanism, evaluation, report, ratio, str(covers), money, money_ratio)
-
-
-def _baselines(instance: Instance) -> tuple[Design[Any], dict[str, _Entry]]:
-    """The design whose bound the baselines share, and the standard rows."""
-    if not isinstance(instance, Auction):
-        design = design_item_prices(instance)
-        return design, {
-            "item prices": design,
-            "revenue-maximizing prices": design_item_prices(
-                evolve(instance, seller=Linear())
-            ).mechanism,
-            "random item prices": design_random_item_prices(instance).mechanism,
-        }
-    posted, net = design_posted_prices(instance), net_of_cost(instance)
-    entries: dict[str, _Entry] = {
-        "posted prices": posted,
-        "Myerson": with_cost_added(instance, ranked_auction(net, net.prices)),
-        "revenue-maximizing prices": design_posted_prices(
-            evolve(instance, seller=Linear())
-        ).mechanism,
-    }
-    simple: dict[str, Callable[[Auction], Mechanism]] = {
-        "best single price": best_single_price,
-        "second price with reserve": best_second_price,
-    }
-    if len(instance.buyer_classes) == 1:
-        simple["Hedge price"] = hedge_prices
-    try:
-        return posted, entries | {
-            name: with_cost_added(instance, build(net)) for name, build in simple.items()
-        }
-    except TooLargeError as error:
-        raise TooLargeError(
-            "this auction is too large to tune the baselines; call evaluate on each mechanism"
-        ) from error

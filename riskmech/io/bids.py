@@ -241,7 +241,7 @@ def read_bids(
 
 
 def read_profile(
-    source: Source, columns: Sequence[str | None], decimal: str | None, **options: Any
+    source: Source, columns: Sequence[str | None], decimal: str | None = None, **options: Any
 ) -> tuple[Floats, list[str]]:
     """Buyers × columns: the bids of one sale, with no gaps. Also remarks on the reading."""
     with located(source_name(source)):

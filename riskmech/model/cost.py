@@ -14,7 +14,7 @@ from attrs import evolve, frozen
 
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction
+from riskmech.model.instance import Auction, buyers_with
 
 _T = TypeVar("_T")
 
@@ -22,6 +22,11 @@ _T = TypeVar("_T")
 def cost_of(instance: object) -> float:
     """The cost of a unit, which is 0 for anything but an auction."""
     return instance.cost if isinstance(instance, Auction) else 0.0
+
+
+def earnings_name(instance: object) -> str:
+    """What the seller's figures measure, for labels."""
+    return "profit" if cost_of(instance) else "revenue"
 
 
 def without_cost(instance: _T) -> _T:
@@ -35,16 +40,12 @@ def net_of_cost(instance: _T) -> _T:
     """The auction of net values, whose revenue is the profit of the given one."""
     if not (isinstance(instance, Auction) and instance.cost):
         return instance
-    distinct = {id(buyer): buyer for buyer in instance.buyers}
-    values = {
-        own.distribution: _net(own.distribution, instance.cost) for own in instance.buyer_classes
-    }
-    net = {key: evolve(buyer, values=values[buyer.values]) for key, buyer in distinct.items()}
-    return evolve(instance, buyers=[net[id(buyer)] for buyer in instance.buyers], cost=0.0)
+    cost = instance.cost
 
+    def net(values: Distribution) -> Distribution:
+        return Distribution(np.maximum(values.support - cost, 0.0), values.masses)
 
-def _net(distribution: Distribution, cost: float) -> Distribution:
-    return Distribution(np.maximum(distribution.support - cost, 0.0), distribution.masses)
+    return evolve(instance, buyers=buyers_with(instance, net), cost=0.0)
 
 
 @frozen(eq=False)

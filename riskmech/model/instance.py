@@ -5,8 +5,8 @@ each buyer wants at most one, values are independent, and the seller maximizes E
 """
 
 import heapq
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -235,6 +235,14 @@ def _all_values(distributions: Iterable[Distribution]) -> Floats:
     return read_only(
         np.unique(np.concatenate([distribution.support for distribution in distributions]))
     )
+
+
+def buyers_with(auction: Auction, change: Callable[[Distribution], Distribution]) -> list[Buyer]:
+    """The buyers, with `change` applied once to each distinct distribution of values."""
+    changed = cache(change)
+    distinct = {id(buyer): buyer for buyer in auction.buyers}  # a utility may not be hashable
+    rebuilt = {key: Buyer(changed(own.values), own.utility) for key, own in distinct.items()}
+    return [rebuilt[id(buyer)] for buyer in auction.buyers]
 
 
 def is_separable(auction: Auction) -> bool:

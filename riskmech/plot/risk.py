@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from riskmech.analysis.revenue.evaluation import Evaluation, evaluate
-from riskmech.comparison import Comparison
+from riskmech.comparison.table import Comparison, shown_name
 from riskmech.design.posted_prices.fixed import design_posted_prices
 from riskmech.model import checks
-from riskmech.model.cost import without_cost
+from riskmech.model.cost import earnings_name, without_cost
 from riskmech.model.display import figure, printable
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, require_auction
@@ -44,7 +44,8 @@ def revenue_laws(results: Comparison | Mapping[str, Evaluation], ax: Axes | None
     """Draw each mechanism's distribution function of revenue. A lower curve is safer.
 
     The legend gives each certainty equivalent (CE) and mean. A distribution that is not exact says
-    so there, and its `shortfall_interval` is shaded.
+    so there, and its `shortfall_interval` is shaded. With a `cost` the figures are profit. The axes
+    say so for a `Comparison`; an `Evaluation` does not record the cost.
 
     Parameters
     ----------
@@ -74,11 +75,16 @@ def revenue_laws(results: Comparison | Mapping[str, Evaluation], ax: Axes | None
     'prices (CE 13.356, mean 19)'
     """
     if isinstance(results, Comparison):
-        results = {row.name: row.evaluation for row in results.rows}
-    if not isinstance(results, Mapping) or not results:
+        money = earnings_name(results.instance)
+        names = [shown_name(row.name, results.instance) for row in results.rows]
+        evaluations = tuple(row.evaluation for row in results.rows)
+    elif isinstance(results, Mapping) and results:
+        money, names = "revenue", list(results)
+        evaluations = checks.list_of(results.values(), Evaluation, "results")
+    else:
         raise InputError("there is nothing to plot; pass a Comparison, or names with evaluations")
-    distributions = [own.revenue for own in checks.list_of(results.values(), Evaluation, "results")]
-    ax = styled_axes(ax, "revenue", "chance of this revenue or less")
+    distributions = [own.revenue for own in evaluations]
+    ax = styled_axes(ax, money, f"chance of this {money} or less")
     low = min(0.0, *(distribution.values[0] for distribution in distributions))
     high = max(distribution.quantile(LAST_QUANTILE) for distribution in distributions)
     high = high + 0.05 * (high - low) or 1.0
@@ -94,7 +100,7 @@ def revenue_laws(results: Comparison | Mapping[str, Evaluation], ax: Axes | None
         f"{printable(name)} (CE {figure(own.certainty_equivalent)}, "
         f"mean {figure(distribution.mean)}"
         + (")" if distribution.evidence == Evidence.EXACT else f", {distribution.evidence})")
-        for (name, own), distribution in zip(results.items(), distributions, strict=True)
+        for name, own, distribution in zip(names, evaluations, distributions, strict=True)
     ]
     for text in ax.legend(lines, labels, loc="best", fontsize="small").get_texts():
         text.set_parse_math(False)
@@ -109,7 +115,7 @@ def risk_frontier(
     """Draw the mean of revenue against its standard deviation, as risk aversion grows.
 
     Each point is the result of `design_posted_prices` for one CARA seller. The risk-neutral seller
-    is always drawn.
+    is always drawn. With a `cost`, both figures are of profit.
 
     Parameters
     ----------
@@ -150,13 +156,9 @@ def risk_frontier(
         if aversion:
             prices = design_posted_prices(evolve(auction, seller=CARA(aversion))).mechanism
             distributions[aversion] = evaluate(neutral, prices).revenue
-    ax = styled_axes(ax, "standard deviation of revenue", "mean revenue")
-    points = np.array(
-        [
-            (distribution.standard_deviation, distribution.mean)
-            for distribution in distributions.values()
-        ]
-    )
+    money = earnings_name(auction)
+    ax = styled_axes(ax, f"standard deviation of {money}", f"mean {money}")
+    points = np.array([(own.standard_deviation, own.mean) for own in distributions.values()])
     ax.plot(*points.T, marker="o")
     extent = np.ptp(points, axis=0) + AGREEMENT * points.max() + NEAR_ZERO
     labelled = None

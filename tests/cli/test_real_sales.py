@@ -1,9 +1,11 @@
 """Cost, turnout and sampling error on the command line, against hand-computed sales."""
 
 import json
+from unittest.mock import Mock
 
 import pytest
 
+import riskmech as rm
 from riskmech.cli import main
 
 SALE = "--bids bids.csv --buyers 1 --units 1 --json"
@@ -36,9 +38,26 @@ def test_an_instance_file_has_a_cost_and_no_floor(riskmech):
     assert "expected profit" in riskmech("design sale.toml")[1]
 
 
-def test_a_comparison_of_bids_has_the_floor_of_its_prices(riskmech):
-    compared, designed = (json.loads(riskmech(f"{own} {SALE}")[1]) for own in ("compare", "design"))
+def test_a_comparison_of_bids_has_the_floor_of_the_prices_that_it_designed(riskmech, monkeypatch):
+    designed = json.loads(riskmech(f"design {SALE}")[1])
+    designer = Mock(wraps=rm.design_posted_prices)
+    for module in ("riskmech", "riskmech.comparison.comparing"):
+        monkeypatch.setattr(f"{module}.design_posted_prices", designer)
+    compared = json.loads(riskmech(f"compare {SALE}")[1])
     assert compared["out_of_sample"]["floor"] == designed["out_of_sample"]["floor"]
+    assert designer.call_count == 1
+
+
+@pytest.mark.parametrize(("cost", "said"), [(29, False), (30, True)])
+def test_a_cost_that_leaves_no_profit_is_said_plainly(riskmech, cost, said):
+    assert ("No sale can make a profit" in riskmech(f"design sale.toml --cost {cost}")[1]) == said
+
+
+def test_a_design_with_no_floor_names_the_option_and_still_has_its_picture(riskmech, tmp_path):
+    found = json.loads(riskmech(f"design {SALE} --mechanism myerson --plot demand.svg")[1])
+    assert found["out_of_sample"]["floor"] is None
+    assert "--mechanism posted-prices" in found["out_of_sample"]["reason"]
+    assert "50 bids" in (tmp_path / "demand.svg").read_text("utf-8")
 
 
 def test_an_estimate_and_a_picture_come_on_request(riskmech, tmp_path):

@@ -3,11 +3,12 @@
 import math
 import pickle
 
+import attrs
 import numpy as np
 import pytest
 
 import riskmech as rm
-from riskmech.cli import options
+from riskmech.cli.options import SaleOptions
 from riskmech.io.notation import parse_utility
 from riskmech.model.preferences import certainty_equivalent, exponential_form
 from riskmech.model.utility import BuiltInUtility
@@ -28,7 +29,7 @@ def test_the_classes_that_are_found_are_those_that_are_exported():
 def test_every_built_in_utility_keeps_the_contract(cls, tmp_path):
     utility = parse_utility(cls._example)
     assert type(utility) is cls
-    assert cls._notation in options.Seller.__metadata__[0].help
+    assert cls._notation in attrs.fields(SaleOptions).seller.type.__metadata__[0].help
 
     levels = utility(MONEY)
     assert levels[0] == 0
