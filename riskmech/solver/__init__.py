@@ -11,6 +11,6 @@ way, so a solver's error can only loosen them.
 Linear programs go to GLOP's simplex method, with warm starts. Each answer is rechecked, refined if
 it is imprecise, and sought again under other settings if that fails. Integer programs go to SCIP.
 
-Read `program` (the data), then `linear`, `refinement` and `integer`. `interrupts` keeps Ctrl-C
-working during a solve.
+Read `program` (the data), then `linear`, `glop`, `refinement` and `integer`. `interrupts` keeps
+Ctrl-C working during a solve.
 """

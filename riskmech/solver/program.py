@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from attrs import frozen
 
-from riskmech.model.arrays import Floats
+from riskmech.model.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     Matrix: TypeAlias = scipy.sparse.csr_array[Any]
@@ -27,6 +27,13 @@ class Program:
     ceilings: Floats
     tight: Any = False
     floors: Any = 0.0
+    lazy: Any = False
+    """The inequality rows that seldom bind. `Simplex` adds each only when an optimum breaks it."""
+
+    def restricted(self, rows: Ints) -> "Program":
+        """The program with only these rows."""
+        tight = np.broadcast_to(self.tight, self.limits.shape)[rows]
+        return Program(self.matrix[rows], self.limits[rows], self.ceilings, tight, self.floors)
 
 
 def sparse(rows: Any, columns: Any, entries: Any, shape: tuple[int, int]) -> Matrix:

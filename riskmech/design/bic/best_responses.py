@@ -23,10 +23,10 @@ from riskmech.design.bic.column_generation import Pricing, solver_seconds
 from riskmech.design.bic.priority_rules import ranking_by
 from riskmech.design.deadline import Deadline
 from riskmech.design.sequential.menu_program import MenuBlock, MenuProgram
-from riskmech.model.arrays import Bools, Floats
+from riskmech.model.arrays import Floats
 from riskmech.model.errors import SolverError
 from riskmech.probability.ranking import RankedPairs
-from riskmech.solver.lazy_rows import LazySimplex
+from riskmech.solver.linear import Simplex
 from riskmech.solver.program import Matrix, Program, beside, sparse, stack
 
 RulePricing = Pricing[list[Floats], list[Floats]]
@@ -52,12 +52,6 @@ DOUBT = 1e-4
 
 STEP = 0.15
 """The subgradient step, as a share of the standard deviation of the stairs of Q."""
-
-
-def neighbouring_rows(block: MenuBlock) -> Bools:
-    """The rows of a block that usually suffice: all but those against distant misreports."""
-    levels = np.arange(len(block.space.utilities))
-    return np.append(np.abs(levels[:, None] - levels) <= 1, np.ones(len(levels), dtype=bool))
 
 
 def winning_chances(block: MenuBlock) -> Matrix:
@@ -129,7 +123,7 @@ class _Responder:
     def __init__(self, block: MenuBlock, surrogate: Floats) -> None:
         self._block, self._wins = block, winning_chances(block)
         self._revenue = block.masses * np.tile(surrogate, 2)[block.buyer_outcomes]
-        self._simplex: LazySimplex | None = None
+        self._simplex: Simplex | None = None
 
     def respond(self, quantiles: Floats, deadline: Deadline) -> tuple[Floats, Floats]:
         """One buyer's best multipliers against these stairs, and each value's chance of winning."""
@@ -138,11 +132,11 @@ class _Responder:
         self._simplex = self._simplex or self._load()
         space = self._block.space
         objective = np.append(self._revenue, -np.outer(space.buyer.values.masses, quantiles))
-        found = self._simplex.maximize(objective, deadline.left, precise=False)
+        found = self._simplex.maximize(objective, precise=False, seconds=deadline.left)
         multipliers = self._block.multipliers(found.duals * len(space.members))
         return np.array(multipliers), self._wins @ found.point[: len(self._revenue)]
 
-    def _load(self) -> LazySimplex:
+    def _load(self) -> Simplex:
         menus, count, widths = self._block.program, self._wins.shape[0], np.diff(STAIR_EDGES)
         stairs = np.arange(count * len(widths))
         used = sparse(stairs // len(widths), stairs, -1.0, (count, len(stairs)))
@@ -151,6 +145,6 @@ class _Responder:
             stack(beside(menus.matrix, unused), beside(self._wins, used)),
             np.append(menus.limits, np.zeros(count)),
             np.append(menus.ceilings, np.tile(widths, count)),
+            lazy=np.pad(self._block.distant_rows, (0, count)),
         )
-        first_rows = np.append(neighbouring_rows(self._block), np.ones(count, dtype=bool))
-        return LazySimplex(program, first_rows)
+        return Simplex(program)

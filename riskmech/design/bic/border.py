@@ -150,9 +150,7 @@ class _ShareMaster(RuleMixture):
     def __init__(self, pairs: RankedPairs, promised: Floats, deadline: Deadline) -> None:
         self._promised = promised
         share = Program(sparse([], [], [], (0, 1)), np.empty(0), np.ones(1))
-        super().__init__(
-            pairs, share, stack(promised[:, None]), np.ones(1), deadline, np.empty(0, dtype=bool)
-        )
+        super().__init__(pairs, share, stack(promised[:, None]), np.ones(1), deadline)
 
     def price(self, solution: Solution, last: _ScorePricing) -> _ScorePricing:
         """The pricing of this solution's scores."""

@@ -16,12 +16,7 @@ import scipy
 from riskmech.analysis.bounds.bic import BicCertificate, linearized, relaxed_optimum
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.menu_space import Terms
-from riskmech.design.bic.best_responses import (
-    RulePricing,
-    improved_start,
-    neighbouring_rows,
-    winning_chances,
-)
+from riskmech.design.bic.best_responses import RulePricing, improved_start, winning_chances
 from riskmech.design.bic.column_generation import Pricing, generate_columns
 from riskmech.design.bic.priority_rules import RuleMixture
 from riskmech.design.deadline import Deadline
@@ -36,9 +31,6 @@ from riskmech.solver.program import stack
 
 SMOOTHING_WEIGHTS = (0.0, 0.5, 0.8, 0.95)
 """Duals oscillate, so pricing also tries blends with these weights on the best multipliers yet."""
-
-MOST_SMALL_ROWS = 600
-"""A program with no more rows than this is solved whole, from a cold start."""
 
 
 def optimum_by_priority_rules(
@@ -66,10 +58,8 @@ class _RevenueMaster(RuleMixture):
         pairs = RankedPairs(distributions, class_indices(self._spaces), problem.auction.units)
         objective = problem.volumes * np.tile(self._surrogate, 2)[problem.buyer_outcomes]
         demand = stack(scipy.sparse.block_diag(list(map(winning_chances, problem.blocks))))
-        self._is_small = len(problem.program.limits) <= MOST_SMALL_ROWS
-        first_rows = np.concatenate(list(map(neighbouring_rows, problem.blocks))) | self._is_small
-        super().__init__(pairs, problem.program, demand, objective, deadline, first_rows)
-        self.precise = self._is_small
+        super().__init__(pairs, problem.program, demand, objective, deadline)
+        self.precise = problem.is_small
 
     def add(self, columns: list[Floats]) -> bool:
         """Add the new rules. If there is none, a large program goes on at full precision."""
@@ -85,7 +75,7 @@ class _RevenueMaster(RuleMixture):
         bound, scores = self._relax(zeros)
         virtual = [ironed_virtual_values(own, own.support) for own in distributions]
         first = Pricing([scores, np.concatenate(virtual)], bound, zeros)
-        if self._is_small:
+        if self._problem.is_small:
             return first
         return improved_start(self._problem, self.pairs, self._surrogate, first, self._deadline)
 

@@ -17,11 +17,10 @@ from riskmech.design.bic.column_generation import solver_seconds
 from riskmech.design.deadline import Deadline
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.priority import PriorityLottery
-from riskmech.model.arrays import Bools, Floats, Ints
+from riskmech.model.arrays import Floats, Ints
 from riskmech.model.tolerances import ALLOCATION_SHORTFALL, NEAR_ZERO, SAME_RULE_DECIMALS
 from riskmech.probability.ranking import RankedPairs
-from riskmech.solver.lazy_rows import LazySimplex
-from riskmech.solver.linear import Solution
+from riskmech.solver.linear import Simplex, Solution
 from riskmech.solver.program import Matrix, Program, sparse, stack
 
 
@@ -40,12 +39,8 @@ class RuleMixture:
         demand: Matrix,
         objective: Floats,
         deadline: Deadline,
-        first_rows: Bools,
     ) -> None:
-        """Maximize `objective @ x` over `base`; `demand @ x` is each pair's chance of winning.
-
-        The rows of `base` outside `first_rows` are added only when they are broken.
-        """
+        """Maximize `objective @ x` over `base`; `demand @ x` is each pair's chance of winning."""
         self._deadline = deadline
         self.precise = True
         """Whether each optimum is refined to full precision."""
@@ -57,10 +52,8 @@ class RuleMixture:
         total_weight = sparse([], [], [], (1, len(base.ceilings)))
         matrix = stack(base.matrix, demand, total_weight)
         limits = np.concatenate([base.limits, np.zeros(len(pairs.masses)), [1.0]])
-        self._simplex = LazySimplex(
-            Program(matrix, limits, base.ceilings),
-            np.append(first_rows, np.ones(len(pairs.masses) + 1, dtype=bool)),
-        )
+        lazy = np.pad(np.broadcast_to(base.lazy, base.limits.shape), (0, len(pairs.masses) + 1))
+        self._simplex = Simplex(Program(matrix, limits, base.ceilings, lazy=lazy))
 
     def add(self, columns: list[Floats]) -> bool:
         """Add the rule that ranks by each of these vectors of scores. Tell whether any was new."""
@@ -79,7 +72,7 @@ class RuleMixture:
         """The optimum over the rules so far."""
         objective = np.append(self.objective, np.zeros(len(self._orders)))
         return self._simplex.maximize(
-            objective, solver_seconds(self._deadline), precise=self.precise
+            objective, precise=self.precise, seconds=solver_seconds(self._deadline)
         )
 
     def scores(self, solution: Solution) -> Floats:

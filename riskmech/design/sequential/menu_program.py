@@ -40,6 +40,9 @@ MISREPORT_LOSS_LIMIT = 1e8
 MOST_ENTRIES = 4_000_000
 """The limit on Σ values² × payments over the classes of identical buyers."""
 
+MOST_SMALL_ROWS = 600
+"""In a program with more rows than this, those against distant misreports are lazy."""
+
 DEFAULT_VALUES, DEFAULT_STEPS = 40, 20
 """The default grid has up to this many of the buyers' values, and this many even steps."""
 
@@ -190,6 +193,13 @@ class MenuBlock:
         limits = np.append(np.zeros(self.incentives.shape[0]), np.ones(count))
         return Program(stack(self.incentives, totals), limits, np.full(size, np.inf))
 
+    @property
+    def distant_rows(self) -> Bools:
+        """The rows of `program` against misreports beyond the next value. They seldom bind."""
+        levels = np.arange(len(self.kept))
+        distant = np.abs(levels[:, None] - levels) > 1
+        return np.append(distant[self.kept], np.zeros(len(levels), dtype=bool))
+
     def chances(self, point: Floats) -> Floats:
         """A point as an array of values × (winning, losing) × payments."""
         table = np.zeros(self.space.allowed.shape)
@@ -235,9 +245,14 @@ class MenuProgram:
         parts = [block.program for block in blocks]
         matrix = stack(scipy.sparse.block_diag([part.matrix for part in parts]))
         limits = np.concatenate([part.limits for part in parts])
-        return cls(
-            auction, terms, blocks, Program(matrix, limits, np.full(matrix.shape[1], np.inf))
-        )
+        lazy = np.concatenate([b.distant_rows for b in blocks]) & (len(limits) > MOST_SMALL_ROWS)
+        program = Program(matrix, limits, np.full(matrix.shape[1], np.inf), lazy=lazy)
+        return cls(auction, terms, blocks, program)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a solver gets every row from the start."""
+        return len(self.program.limits) <= MOST_SMALL_ROWS
 
     @property
     def volumes(self) -> Floats:
@@ -273,6 +288,7 @@ class MenuProgram:
             self.program,
             matrix=stack(self.program.matrix, capacity[None, :]),
             limits=np.append(self.program.limits, 1.0),
+            lazy=np.append(self.program.lazy, False),
         )
         paying = volumes * (np.tile(grid, 2)[buyer_outcomes] != 0)
         sales = sparse(

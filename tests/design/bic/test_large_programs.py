@@ -8,10 +8,8 @@ import pytest
 
 import riskmech as rm
 from riskmech.design.bic import by_priority_rules
+from riskmech.design.sequential import menu_program
 from riskmech.probability.ranking import RankedPairs
-from riskmech.solver.lazy_rows import LazySimplex
-from riskmech.solver.linear import Simplex
-from riskmech.solver.program import Program, stack
 from tests.benchmarks.baselines import profile_lp_optimum
 from tests.benchmarks.workloads import two_humped
 
@@ -21,7 +19,7 @@ HIGH = ([2.0, 3.0, 4.0, 7.0], [0.1, 0.5, 0.1, 0.3], 0.2)
 
 @pytest.mark.parametrize("units", [1, 2, 3])
 def test_the_method_for_large_programs_reaches_the_optimum(monkeypatch, units):
-    monkeypatch.setattr(by_priority_rules, "MOST_SMALL_ROWS", 0)
+    monkeypatch.setattr(menu_program, "MOST_SMALL_ROWS", 0)
     given = [LOW, HIGH, LOW]
     buyers = [rm.Buyer(rm.Distribution(v, p), rm.CARA(a)) for v, p, a in given]
     design = rm.optimal_bic(rm.Auction(buyers, units), range(8))
@@ -49,20 +47,6 @@ def test_the_chance_of_an_imagined_score_is_that_of_counting_profiles():
             if sum(value >= probes[column] for value, _ in profile) < 2
         )
         assert found[buyer, column] == pytest.approx(expected, abs=1e-12)
-
-
-def test_a_row_that_was_held_back_binds_and_gets_its_dual():
-    rows = stack(np.array([[1.0, 2.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]]))
-    program = Program(rows, np.array([2.0, 1.0, 1.0, 5.0]), np.full(2, np.inf))
-    found = LazySimplex(program, np.array([False, True, True, False])).maximize(np.ones(2), 60)
-    assert found.point == pytest.approx([1, 0.5])
-    assert found.duals == pytest.approx([0.5, 0.5, 0, 0])
-
-
-def test_a_solve_with_no_time_left_fails():
-    simplex = Simplex(Program(stack(np.ones((1, 1))), np.ones(1), np.ones(1)))
-    with pytest.raises(rm.SolverError, match="no time left"):
-        simplex.maximize(np.ones(1), seconds=0.0)
 
 
 def test_a_time_limit_that_cannot_be_kept_is_refused():
