@@ -31,7 +31,7 @@ from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.menu_space import Terms
 from riskmech.design.bic.column_generation import Pricing, generate_columns, solver_seconds
 from riskmech.design.deadline import Deadline
-from riskmech.design.sequential.menu_program import MenuBlock
+from riskmech.design.sequential.menu_program import MenuBlock, monopoly_revenue
 from riskmech.mechanisms.tabulated import OutcomeTable
 from riskmech.model.arrays import Floats, remainder
 from riskmech.model.instance import Auction
@@ -82,7 +82,8 @@ class _ProfileMaster:
         self._deadline = deadline
         self._grid = np.array(terms.payments)
         self._outcomes, self._unit = _valued_outcomes(auction, terms, centre)
-        self._blocks = [MenuBlock.of(space, terms) for space in self._outcomes.spaces]
+        revenue = max(monopoly_revenue(buyer.values) for buyer in auction.buyers)
+        self._blocks = [MenuBlock.of(own, terms, revenue=revenue) for own in self._outcomes.spaces]
         self._incentives = [block.incentives.toarray() for block in self._blocks]
         self._row_ends = np.cumsum([len(rows) for rows in self._incentives])
         self._distributions = [buyer.values for buyer in auction.buyers]

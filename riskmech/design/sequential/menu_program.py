@@ -28,6 +28,7 @@ from riskmech.analysis.classes import Participation
 from riskmech.design.relaxation.polytope import Polytope
 from riskmech.mechanisms.menus import Menu
 from riskmech.model.arrays import Bools, Floats, Ints, spaced_indices
+from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.instance import Auction, Buyer, identical_buyers, require_auction
 from riskmech.model.preferences import apply
@@ -92,10 +93,15 @@ def _snapped(grid: Floats, values: Floats) -> Floats:
     return np.where(missed, nearest, grid)
 
 
-def _row_scales(buyer: Buyer) -> Floats:
+def monopoly_revenue(distribution: Distribution) -> float:
+    """The most that one posted price earns from one buyer, on average."""
+    return float((distribution.support * distribution.at_least(distribution.support)).max())
+
+
+def _row_scales(buyer: Buyer, revenue: float) -> Floats:
     """u(v)/u(top value). The value 0 takes the least of the positive values and the revenue."""
     distribution = buyer.values
-    revenue = float((distribution.support * distribution.at_least(distribution.support)).max())
+    revenue = max(revenue, monopoly_revenue(distribution))
     least = distribution.support[distribution.support > 0].min(initial=revenue)
     utilities = apply(
         buyer.utility, np.where(distribution.support > 0, distribution.support, least)
@@ -156,10 +162,15 @@ class MenuBlock:
     """The unit of each value's rows, as a share of the utility of the top value."""
 
     @classmethod
-    def of(cls, space: MenuSpace, terms: Terms, kept: Bools | None = None) -> "MenuBlock":
-        """The variables of a space, and all its incentive rows or the `kept` ones."""
+    def of(
+        cls, space: MenuSpace, terms: Terms, kept: Bools | None = None, revenue: float = 0.0
+    ) -> "MenuBlock":
+        """The variables of a space, and all its incentive rows or the `kept` ones.
+
+        `revenue` is what another buyer in the same program can bring, if that is known.
+        """
         reports, buyer_outcomes = np.nonzero(space.allowed)
-        row_scales = _row_scales(space.buyer)
+        row_scales = _row_scales(space.buyer, revenue)
         relative = space.utilities / row_scales[:, None]
         column_scales = np.maximum(1.0, np.abs(relative[reports, buyer_outcomes]))
         kept = np.ones((len(relative),) * 2, dtype=bool) if kept is None else kept

@@ -155,3 +155,14 @@ def test_rare_values_do_not_stall_the_solver(values, weights):
     design = rm.optimal_bic(auction)
     assert design.ratio > 0.999
     assert rm.audit(auction, design.mechanism).bic
+
+
+def test_a_buyer_who_almost_never_wants_a_unit_can_still_insure_the_seller():
+    def sale(absent):
+        return auction_of([{0: 0.75, 18: 0.25}, absent], 2, rm.CARA(0.3))
+
+    grid = [-2.5, 0, 3, 18]
+    design = rm.optimal_bic(sale({0: 1, 3: 1e-13, 10: 1e-13}), grid, "interim")
+    assert design.method == "optimal BIC mechanism"
+    best = oracles.best_bic_value(sale({0: 1}), grid, "interim")
+    assert design.expected_utility == pytest.approx(best, rel=1e-6)
