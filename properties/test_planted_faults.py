@@ -9,7 +9,7 @@ from properties import constructions, correlation
 from riskmech import verify
 from riskmech.design.configurations import covering, enumeration, price_classes
 from riskmech.design.posted_prices import fixed, price_search
-from riskmech.design.sequential import sequences
+from riskmech.design.sequential import theorems
 from riskmech.design.unit_demand import item_prices
 
 
@@ -100,8 +100,8 @@ FAULTS = {
     "thinning by 1": (item_prices, "THINNING", lambda _: 1, THINNED, ONE_PRICE),
     "thinning by 6": (item_prices, "THINNING", lambda _: 6, THINNED, ONE_PRICE),
     "the enumeration thins by 6": (enumeration, "THINNING", lambda _: 6, THINNED, ONE_PRICE),
-    "no discarding": (sequences, "_in_sequence", with_the_relaxations_menus, DISCARDED, CROWD),
-    "the one menu loses sales": (sequences, "_one_menu", losing_sales, ONE_MENU, CROWD),
+    "no discarding": (theorems, "_in_sequence", with_the_relaxations_menus, DISCARDED, CROWD),
+    "the one menu loses sales": (theorems, "one_menu", losing_sales, ONE_MENU, CROWD),
     "the search serves a linear seller": (
         price_search,
         "best_prices",

@@ -8,9 +8,8 @@ is truthful in expectation.
 rounds, so a buyer is called at all with probability 1 − (1 − 1/L)^L, which tends to 1 − 1/e.
 """
 
-import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import final
 
@@ -27,15 +26,9 @@ from riskmech.mechanisms.menus import (
     read_menus,
     settle,
 )
-from riskmech.mechanisms.rules import (
-    BidProfile,
-    checked_bids,
-    own_units,
-    require_listable,
-)
+from riskmech.mechanisms.rules import BidProfile, checked_bids, own_units, require_listable
 from riskmech.mechanisms.summary import first_few
 from riskmech.model import checks, converters
-from riskmech.model.arrays import Floats, Ints
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, Instance, require_auction, require_size
 from riskmech.model.lottery import collected, draw
@@ -43,7 +36,7 @@ from riskmech.model.outcome import Outcome
 from riskmech.model.records import saved_as
 from riskmech.probability.bracket import Process
 from riskmech.probability.chain import Step, run_chain
-from riskmech.probability.joint_revenue import JointRevenue, Precision, advance
+from riskmech.probability.random_order import chance_of_call, orders_of_rounds, run_in_random_order
 
 MOST_ROUNDS = 1_000_000
 """The greatest finite number of rounds."""
@@ -237,17 +230,7 @@ class Rounds:
     @property
     def chance_of_call(self) -> float:
         """The chance that a buyer is called in some round, if units last."""
-        return 1 - (math.exp(-1) if self.rounds is None else (1 - 1 / self.rounds) ** self.rounds)
-
-    def _orders(self) -> Iterator[tuple[float, tuple[int, ...]]]:
-        count, called = len(self.menus), self.chance_of_call
-        for size in range(count + 1):
-            others_wait = (1 - called) ** (count - size)
-            for order in itertools.permutations(range(count), size):
-                if self.rounds is None:
-                    yield others_wait * called**size / math.factorial(size), order
-                else:
-                    yield others_wait * _chance_of_order(order, self.rounds), order
+        return chance_of_call(self.rounds)
 
     def outcomes(self, bids: BidProfile) -> tuple[tuple[float, Outcome], ...]:
         """Every outcome that these bids can bring.
@@ -271,7 +254,7 @@ class Rounds:
         cost_per_order = OUTCOMES_PER_ORDER + (self.rounds or 0) // ROUNDS_PER_OUTCOME
         require_listable(_count_orders(len(bids)) * cost_per_order)
         found: list[tuple[float, Outcome]] = []
-        for weight, order in self._orders():
+        for weight, order in orders_of_rounds(len(bids), self.rounds):
             listed = _listed(self.menus, order, self.units, bids)
             found += [(weight * chance, outcome) for chance, outcome in listed]
             require_listable(len(found))
@@ -299,16 +282,6 @@ class Rounds:
             times = source.geometric(1 / self.rounds, len(bids)) / self.rounds
         order = [i for i in np.argsort(times, kind="stable").tolist() if times[i] <= 1]
         return _drawn(self.menus, order, self.units, bids, source)
-
-
-def _chance_of_order(order: Sequence[int], rounds: int) -> float:
-    """The chance that these buyers are called in this order. Within a round, it is index order."""
-    first_call = (1 - 1 / rounds) ** np.arange(rounds) / rounds
-    latest = np.eye(1, rounds)[0]
-    for earlier, buyer in itertools.pairwise([-1, *order]):
-        by_then = np.cumsum(latest)
-        latest = first_call * (by_then if earlier < buyer else by_then - latest)
-    return float(latest.sum())
 
 
 capabilities.stock_limit.register(Sequential, Rounds)(own_units)
@@ -365,11 +338,7 @@ def _sequential_process(instance: Instance, mechanism: Sequential) -> Process:
 
 @capabilities.revenue_process.register(Rounds)
 def _rounds_process(instance: Instance, mechanism: Rounds) -> Process | None:
-    """In the limit, the winners are a uniform sample of the takers: those who buy if reached.
-
-    The state is (takers still to come, how many of them are served). It starts at every possible
-    number of takers with weight 1, and a path survives only if that number proves right.
-    """
+    """In the limit, a chain in a random order. Finite rounds are listed or sampled."""
     auction, count = require_auction(instance), len(mechanism.menus)
     if mechanism.rounds is not None or _losers_pay(mechanism.menus):
         profiles = math.prod(float(len(buyer.values.values)) for buyer in auction.buyers)
@@ -377,32 +346,7 @@ def _rounds_process(instance: Instance, mechanism: Rounds) -> Process | None:
             raise TooLargeError("too many profiles and orders to list; sample instead")
         return None
     steps = _steps(auction, [menu.scaled(mechanism.chance_of_call) for menu in mechanism.menus])
-    width = min(mechanism.units, count) + 1
-    if count * count * width > MOST_WORK:
+    if count * count * (min(mechanism.units, count) + 1) > MOST_WORK:
         raise TooLargeError("too many buyers to follow in a random order; sample instead")
-
-    def run(precision: Precision) -> JointRevenue:
-        takers = np.arange(count + 1)
-        states = takers * width + np.minimum(takers, width - 1)
-        joint = JointRevenue(states, np.zeros(count + 1), np.ones(count + 1))
-        for buyer, step in enumerate(steps):
-            moves = partial(_random_order_moves, step, count - buyer - 1, width)
-            joint = advance(joint, len(step.chances) + 1, moves, precision.per_step(count))
-        return joint
-
     lowest, highest = payment_range([step.payments.tolist() for step in steps], mechanism.units)
-    return Process(run, highest, lowest)
-
-
-def _random_order_moves(
-    step: Step, buyers_to_come: int, width: int, states: Ints
-) -> tuple[Ints, Floats, Floats]:
-    """Next states, payments and chances for a buyer who is no taker, is turned away, or buys."""
-    takers, places = np.divmod(states, width)
-    sells = step.sales > 0
-    served = places / np.maximum(takers, 1)
-    no_taker = step.chances[~sells].sum() * (takers <= buyers_to_come)
-    turned_away = step.chances[sells].sum() * (1 - served) * (takers > 0)
-    chances = np.hstack([no_taker, turned_away, step.chances[sells] * served])
-    shifts = np.append([0, width], np.full(np.count_nonzero(sells), width + 1))
-    return states - shifts, np.append([0.0, 0.0], step.payments[sells]), chances
+    return Process(partial(run_in_random_order, steps, mechanism.units), highest, lowest)

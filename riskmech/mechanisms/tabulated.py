@@ -22,10 +22,7 @@ from attrs import field, frozen
 
 from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.menus import level_of
-from riskmech.mechanisms.rules import (
-    BidProfile,
-    checked_bids,
-)
+from riskmech.mechanisms.rules import BidProfile, checked_bids
 from riskmech.model import checks, converters
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Instance, require_auction, require_size

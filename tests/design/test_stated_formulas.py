@@ -14,7 +14,7 @@ from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation import ex_ante, greedy
 from riskmech.design.relaxation.polytope import price_polytope
 from riskmech.design.relaxation.tangents import lowest_point
-from riskmech.design.sequential import sequences
+from riskmech.design.sequential import theorems
 from riskmech.design.sequential.ex_ante_menus import ExAnteMenus
 from riskmech.design.sequential.menu_program import ex_post_program
 
@@ -75,7 +75,7 @@ def test_the_guarantees_of_rounds_and_of_discarding_are_the_theorems():
 
 def test_rounds_are_bounded_by_the_utility_of_their_mean():
     relaxed = ExAnteMenus.of(ex_post_program(sale(3, 3, rm.Linear()), [1, 4]))
-    assert sequences._rounds_upper_bound(relaxed) == pytest.approx(GAP * 3 * 0.3 * 4)
+    assert theorems.rounds_upper_bound(relaxed) == pytest.approx(GAP * 3 * 0.3 * 4)
 
 
 def test_like_buyers_get_the_higher_prices_first():

@@ -16,11 +16,12 @@ them, and of a sequence polished by best responses. Theorem 4(b) is in `design.b
 
 Read the files in this order:
 
-1. `sequences`: **the theorems**, one section each, and then `design_sequential`.
+1. `theorems`: **the theorems**, one section each. Their public designers are in `sequences`.
 2. `ex_ante_menus`: the solution of the relaxation, and its bound.
 3. `menu_program`: truthful menus as the points of a linear program.
-4. `menu_search`: the order of the buyers, and the polishing.
-5. `decomposition`, `neighbours`: the relaxation of a large auction, class by class, with few rows.
-6. `sizes`: which of the two ways an auction takes, and which auctions are refused.
-7. `grid_prices`: the sequential posted-price mechanism (SPM) that stands in if a search fails.
+4. `portfolio`: the search of `design_sequential`.
+5. `menu_search`: the order of the buyers, and the polishing.
+6. `decomposition`, `neighbours`: the relaxation of a large auction, class by class, with few rows.
+7. `sizes`: which of the two ways an auction takes, and which auctions are refused.
+8. `grid_prices`: the sequential posted-price mechanism (SPM) that stands in if a search fails.
 """

@@ -59,6 +59,11 @@ def _payment_per_sale(step: Step) -> float:
     return ten_digits(step.chances @ step.payments / sold) if sold else 0.0
 
 
+def mean_revenue(auction: Auction, menus: Sequence[Menu]) -> float:
+    """The expected revenue if every buyer is shown its menu."""
+    return sum(float(step.chances @ step.payments) for step in _steps(auction, menus))
+
+
 def _steps(auction: Auction, menus: Sequence[Menu]) -> list[Step]:
     """The distribution of each buyer's sale and payment, if it is reached."""
     return [menu_step(b.values, menu) for b, menu in zip(auction.buyers, menus, strict=True)]
@@ -169,8 +174,7 @@ def _state_grid(auction: Auction, terms: Terms, menus: Sequence[Menu]) -> StateG
         return StateGrid.linear(terms.payments[-1], auction.supply)
     if aversion := steep_aversion(auction):
         return StateGrid.exponential(aversion, auction.supply)
-    mean_revenue = sum(step.chances @ step.payments for step in _steps(auction, menus))
-    typical = 2 * mean_revenue + terms.payments[-1]
+    typical = 2 * mean_revenue(auction, menus) + terms.payments[-1]
     grid, payers = np.array(terms.payments), terms.payers(auction)
     return StateGrid.for_sales(
         search_objective(auction), grid, auction.supply, typical, REVENUE_POINTS, payers
