@@ -1,7 +1,17 @@
-"""A time limit that searches consult between their steps, and a record of what stopped them.
+"""The clock by which a designer keeps its time limit t, and the record of what stopped its search.
 
-A designer makes one `Deadline` and hands it to each of its searches. It is mutable on purpose:
-the first search that gives up writes down why, and `result.stamped` copies that to the design.
+A designer makes one `Deadline`, and returns by the *end*, which is 1.2·t + 2 seconds later. Each
+of its steps is of one of three kinds:
+
+1. A *search* can stop anywhere. It asks `stops` or `interrupt` as it goes, and so ends at t. The
+   search for a design that others fall back on gets at least `GRACE` seconds (`for_fallback`).
+2. An *optional step*, such as a tighter bound, cannot stop. It starts only if the deadline
+   `affords` the time that `durations` expects it to take. Otherwise a cruder one takes its place.
+3. An *unavoidable step*, such as reading the buyers or evaluating the result, always runs. If these
+   alone would pass the end, `require` refuses at once. The steps before one get a clock that ends
+   earlier, `leaving` time for it.
+
+Whatever first makes a designer give up work is noted, and `result.stamped` copies it to the design.
 """
 
 import math
@@ -31,79 +41,99 @@ class OutOfTimeError(Exception):
 
 
 class Deadline:
-    """The clock of one call of a designer. It never outlives that call."""
+    """The clock of one call of a designer. Clocks derived from it share its notes."""
 
     def __init__(self, time_limit: float | None = None) -> None:
         seconds = math.inf if time_limit is None else checks.positive(time_limit, "time_limit")
-        self._moment = monotonic() + seconds
+        now = monotonic()
         self._allowance = OVERRUN_SECONDS + (1 + OVERRUN_SHARE) * seconds
-        self._end = self._moment + OVERRUN_SECONDS + OVERRUN_SHARE * seconds
-        self._reserved = 0.0
-        self.cut_short: CutShort | None = None
-        """What first made a search give up work that it would have done."""
+        self._stop, self._end = now + seconds, now + self._allowance
+        self._notes: list[CutShort] = []
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether there is a time limit at all."""
+        return math.isfinite(self._allowance)
 
     @property
     def left(self) -> float:
-        """The seconds that remain."""
-        return self._moment - monotonic()
+        """The seconds until searches stop."""
+        return self._stop - monotonic()
 
     @property
-    def with_grace(self) -> float | None:
-        """The time limit for a fallback design: at least `GRACE`, or None for no limit."""
-        return max(self.left, GRACE) if math.isfinite(self._moment) else None
+    def spare(self) -> float:
+        """The seconds until the end."""
+        return self._end - monotonic()
 
     def stops(self) -> bool:
-        """Whether time is up. Ask only when work remains, because a yes is recorded."""
+        """Whether a search must stop. Ask only when work remains, because a yes is noted."""
         if self.left > 0:
             return False
         self.note("time limit")
         return True
 
     def interrupt(self) -> None:
-        """Raise `OutOfTimeError` if time is up."""
+        """Raise `OutOfTimeError` if a search must stop."""
         if self.stops():
             raise OutOfTimeError
 
-    @property
-    def spare(self) -> float:
-        """The seconds, overrun included, that no unavoidable step has reserved."""
-        return self._end - self._reserved - monotonic()
-
     def affords(self, seconds: float) -> bool:
-        """Whether a step that cannot be interrupted is expected to end in time. A no is noted."""
+        """Whether a step of this length would be done by the end. A no is noted."""
         if seconds <= self.spare:
             return True
         self.note("time limit")
         return False
 
-    def reserve(self, seconds: float, remedy: str) -> None:
-        """Set time aside for unavoidable steps, or refuse if the whole limit is too short."""
-        self._reserved += seconds
-        if self._reserved > self._allowance:
+    def require(self, seconds: float, remedy: str) -> None:
+        """Refuse if the unavoidable steps are too long for the limit. The clock plays no part."""
+        if seconds > self._allowance:
             raise TooLargeError(
-                f"even with no search this takes about {self._reserved:.1f} s, which time_limit "
-                f"does not allow; pass time_limit={math.ceil(self._reserved)} or more, or {remedy}"
+                f"even with no search this takes {seconds:.1f} s or more, which time_limit does "
+                f"not allow; pass time_limit={math.ceil(seconds)} or more, or {remedy}"
             )
-        self._moment = min(self._moment, self._end - self._reserved)
 
-    def release(self, seconds: float) -> None:
-        """Give back reserved time, once its steps are done."""
-        self._reserved -= seconds
+    def leaving(self, seconds: float) -> "Deadline":
+        """A clock that ends so many seconds earlier."""
+        earlier = copy(self)
+        earlier._end = self._end - seconds
+        earlier._stop = min(self._stop, earlier._end)
+        return earlier
 
     def for_fallback(self) -> "Deadline":
-        """The clock of a fallback design, whose search gets `GRACE` within the same overrun."""
+        """A clock with the same end, on which a search gets at least `GRACE` from now."""
         fallback = copy(self)
-        fallback._moment = max(self._moment, min(monotonic() + GRACE, self._end - self._reserved))
+        fallback._stop = min(max(self._stop, monotonic() + GRACE), self._end)
         return fallback
+
+    @property
+    def with_grace(self) -> float | None:
+        """The `time_limit` for a fallback that starts a clock of its own."""
+        return max(self.left, GRACE) if self.is_limited else None
+
+    @property
+    def cut_short(self) -> CutShort | None:
+        """What first made the designer give up work that it would have done."""
+        return self._notes[0] if self._notes else None
 
     def note(self, cause: CutShort | None) -> None:
         """Record that a search was cut short, if it was."""
-        self.cut_short = self.cut_short or cause
+        if cause and not self._notes:
+            self._notes.append(cause)
 
     @contextmanager
     def noting_failure(self) -> Iterator[None]:
-        """Leave a block if its solver fails, and record that."""
+        """Leave a block if its solver fails or runs out of time, and record which."""
         try:
             yield
         except SolverError:
             self.note("solver failure" if self.left > CLOCK_SLACK else "time limit")
+
+    @contextmanager
+    def until_stopped(self) -> Iterator[None]:
+        """Leave a block that runs out of time. Any other failure of its solver is raised."""
+        try:
+            yield
+        except (OutOfTimeError, SolverError):
+            if self.left > CLOCK_SLACK:
+                raise
+            self.note("time limit")

@@ -1,102 +1,139 @@
-"""How long the steps of a designer that cannot be interrupted are expected to take, in seconds.
+"""How many seconds the steps of a designer that cannot be interrupted are expected to take.
 
-A `Deadline` uses these to refuse a request at once, or to leave out a step that would overrun. They
-are rough fits to timings on one core, on the high side, and depend only on the size of an instance.
-Without a time limit they have no effect.
+A `Deadline` uses these to refuse a request, or to leave out a step that would overrun. Each is a
+count of operations times a rate, fitted to timings on one core. They depend only on the instance,
+and have no effect without a time limit.
 """
 
 import math
 
+from riskmech.analysis.revenue.sampling import DEFAULT_VALUES_DRAWN
 from riskmech.mechanisms import choice_model
 from riskmech.model.instance import Auction, Market
 from riskmech.model.utility import CARA
 from riskmech.probability.figures import STEEP
 
-PER_BUYER = 1.5e-6
-"""Grouping the buyers, and listing a price and a place in the order for each."""
-
-PER_PAIR, PER_SHARED_PAIR = 8e-6, 7e-5
-"""Myerson's revenue: for each (class, value) pair, and where several classes hold like buyers."""
-
-PER_ENTRY = 6e-8
-"""One entry of a table of binomial chances or of landing places."""
-
-PER_UNIT = 2e-4
-"""The joint distribution of sales and revenue under fixed prices, at its coarsest."""
-
-PER_STEEP_BUYER = 2e-5
-"""The extra steps that keep the chances of a very risk-averse seller from underflow."""
-
-PER_STEP = 2.5e-4
-"""One buyer's turn in a loop over all of them: a table of prices, or an entry in a ranking."""
-
-PER_PRODUCT = 6e-9
-"""One (price, units sold, level) of the backward induction."""
-
-PER_RANK, MOST_COSTED_RANKS = 4e-7, 20_000_000
-"""Evaluating a ranked auction: for each of pairs × units × buyers, until it is refused."""
-
-PER_VARIABLE, PER_LOTTERY = 4e-5, 2e-3
-"""A relaxation: for each variable of its linear program, and each price lottery that it gives."""
-
-PER_CHOICE = 1e-6
-"""Evaluating item prices: for each buyer, set of items left, and item."""
-
 PER_WORK = 4e-7
 """One unit of an evaluation's `Precision.work`, in both runs of a bracket."""
 
+PER_TURN = 2.5e-4
+"""One turn of a loop that calls NumPy a few dozen times: for a class, a price or a buyer."""
+
+PER_NUMBER = 4e-7
+"""One number that is handled in Python, or sorted."""
+
+PER_PRODUCT = 6e-9
+"""One multiplication in a table."""
+
+PER_STEEP_BUYER = 3e-5
+"""The extra steps that keep the chances of a very risk-averse seller from underflow."""
+
+PER_LONE_PAIR = 3e-5
+"""One contested (buyer, value) pair of Myerson's auction, if no two buyers are alike."""
+
+PER_CHECKED_ROW = 1e-5
+"""Checking one row of a table of prices."""
+
+PER_VARIABLE = 1e-5
+"""Building a linear program, for each variable."""
+
+PER_RANK, MOST_COSTED_RANKS = 4e-7, 20_000_000
+"""Evaluating a ranked auction: for each of pairs × units × buyers, until it is sampled instead."""
+
 
 def _pairs(auction: Auction) -> int:
+    """The number of (class, value) pairs."""
     return sum(len(own.distribution.values) for own in auction.buyer_classes)
 
 
-def myerson_revenue(auction: Auction) -> float:
-    """One call of `optimal_surrogate`, of which every bound on DSIC mechanisms makes a few."""
-    classes = auction.buyer_classes
-    copies = max(len(own.members) for own in classes)
-    if copies == 1:
-        return _pairs(auction) * PER_PAIR
-    per_pair = PER_SHARED_PAIR if len(classes) > 1 else PER_PAIR
-    return _pairs(auction) * (per_pair + PER_ENTRY * auction.supply)
+def reading(auction: Auction, classes: int) -> float:
+    """Grouping the buyers into so many classes, finding a price for each, and any cost."""
+    seconds = 3 * listing(auction) + PER_TURN * classes
+    return seconds * (1.7 if auction.cost else 1)
+
+
+def fixed_prices(auction: Auction) -> float:
+    """The least that a designer for an auction does: one price vector, and its evaluation."""
+    ironing = PER_NUMBER * _pairs(auction)
+    return reading(auction, len(auction.buyer_classes)) + ironing + _price_chain(auction)
+
+
+def listing(auction: Auction) -> float:
+    """Building a mechanism that has an entry for each buyer."""
+    return PER_NUMBER * len(auction.buyers)
 
 
 def price_evaluation(auction: Auction) -> float:
     """Building fixed prices, and evaluating them coarsely."""
-    seller, buyers = auction.seller, len(auction.buyers)
-    seconds = PER_BUYER * buyers + PER_UNIT * auction.supply
+    return 2 * listing(auction) + _price_chain(auction)
+
+
+def _price_chain(auction: Auction) -> float:
+    """A step for each distinct price, over a few revenues for each number of units sold."""
+    seller, units = auction.seller, auction.supply
+    steps = min(len(auction.buyer_classes) + 1, len(auction.prices))
+    seconds = steps * (PER_TURN / 2 + 2 * PER_WORK * units) + PER_TURN * units
     if isinstance(seller, CARA) and seller.a * auction.top_revenue > STEEP:
-        seconds += buyers * (PER_STEEP_BUYER + PER_ENTRY * auction.supply)
+        seconds += len(auction.buyers) * (PER_STEEP_BUYER + 10 * PER_PRODUCT * units)
     return seconds
 
 
-def fixed_prices(auction: Auction) -> float:
-    """The least that `design_posted_prices` does: a tangent, its bound, and one price vector."""
-    return 2 * myerson_revenue(auction) + price_evaluation(auction)
+def repricing(auction: Auction) -> float:
+    """Adding any cost back to fixed prices, or to a ranked auction."""
+    if not auction.cost:
+        return 0.0
+    return listing(auction) + PER_TURN / 4 * len(auction.buyer_classes)
 
 
-def separable_optimum(auction: Auction) -> float:
-    """Myerson's auction, its value and its bound."""
-    return 2 * myerson_revenue(auction) + PER_BUYER * len(auction.buyers)
+def myerson_revenue(auction: Auction, contested: int) -> float:
+    """One call of `optimal_surrogate`, where so many pairs neither surely win nor surely lose."""
+    classes, units = auction.buyer_classes, auction.supply
+    copies = min(max(len(own.members) for own in classes), units)
+    if len(classes) == 1:
+        per_pair = 2 * PER_NUMBER * units
+    elif len(classes) == len(auction.buyers):
+        per_pair = PER_LONE_PAIR
+    else:  # each pair convolves the binomial distributions of its own class and of its neighbours
+        per_pair = PER_TURN * (1 + math.sqrt(copies) / 2 + math.log1p(len(classes) / 100))
+    return per_pair * contested + PER_TURN / 4 * len(classes) + PER_NUMBER * _pairs(auction)
 
 
-def greedy(auction: Auction) -> float:
-    """The continuous greedy, and the derandomization of its lotteries."""
-    return PER_LOTTERY * len(auction.buyers) + PER_VARIABLE * _pairs(auction)
+def linear_program(auction: Auction) -> float:
+    """Building the polytope of price lotteries."""
+    return PER_VARIABLE * _pairs(auction)
 
 
 def tables(auction: Auction, levels: int, most_prices: int) -> float:
     """The induction for adaptive prices, and a coarse evaluation."""
     prices = min(most_prices, max(len(own.distribution.values) for own in auction.buyer_classes))
-    landings = PER_ENTRY * prices * levels if len(auction.buyer_classes) > 1 else 0.0
+    landings = 10 * PER_PRODUCT * prices * levels if len(auction.buyer_classes) > 1 else 0.0
     states = auction.supply * levels
-    return len(auction.buyers) * (PER_STEP + landings + states * (PER_PRODUCT * prices + PER_WORK))
+    return len(auction.buyers) * (PER_TURN + landings + states * (PER_PRODUCT * prices + PER_WORK))
+
+
+def table_repricing(auction: Auction, levels: int) -> float:
+    """Adding any cost back to adaptive prices."""
+    rows = len(auction.buyers) * auction.supply if auction.cost else 0
+    return rows * (PER_CHECKED_ROW + PER_NUMBER * levels)
 
 
 def ranked_evaluation(auction: Auction) -> float:
-    """Ranking one more ranked auction, and evaluating the best."""
+    """Building one ranked auction, and evaluating it."""
     buyers = len(auction.buyers)
     ranks = min(_pairs(auction) * auction.supply * buyers, MOST_COSTED_RANKS)
-    return PER_STEP * buyers + PER_RANK * ranks
+    return PER_TURN * buyers + PER_RANK * ranks
+
+
+def item_prices(market: Market) -> float:
+    """The least that `design_item_prices` does: its linear program, built but not solved."""
+    variables = sum(len(distribution.values) for row in market.values for distribution in row)
+    return PER_VARIABLE * variables + 3 * PER_TURN * math.prod(market.shape)
+
+
+def market_draw(market: Market) -> float:
+    """Running item prices on one sampled profile."""
+    buyers, items = market.shape
+    return 3 * PER_NUMBER * buyers * (items + 4)
 
 
 def market_evaluation(market: Market) -> float:
@@ -106,12 +143,6 @@ def market_evaluation(market: Market) -> float:
     for earlier in range(buyers):
         sets += math.comb(items, earlier)
         work += sets * items
-        if work > choice_model.MOST_WORK:
-            return PER_LOTTERY * buyers * items
-    return PER_LOTTERY * buyers * items + PER_CHOICE * work
-
-
-def soft_pricing(market: Market) -> float:
-    """The relaxation of a market, its bound, and a coarse evaluation of prices."""
-    cells = [len(distribution.values) for row in market.values for distribution in row]
-    return market_evaluation(market) + PER_VARIABLE * sum(cells)
+        if work > choice_model.MOST_WORK or items > choice_model.MOST_ITEMS:
+            return market_draw(market) * DEFAULT_VALUES_DRAWN / (buyers * items)
+    return 4 * PER_TURN * buyers * items + 2 * PER_WORK * work

@@ -1,60 +1,171 @@
-"""Time limits on large instances, and the shortcuts that keep them."""
+"""Time limits, on clocks that the tests move themselves."""
 
 import itertools
 import math
-from functools import cache
+import re
+from functools import cache, partial
 
 import numpy as np
 import pytest
 
 import riskmech as rm
 from riskmech.analysis.revenue.evaluation import estimate
-from riskmech.design import deadline, durations
+from riskmech.design import cost, deadline, durations, timely
 from riskmech.design.deadline import Deadline
-from riskmech.design.relaxation.tangents import tangent_bound
-from riskmech.design.relaxation.timely_tangent import timely_intercept
+from riskmech.design.relaxation.tilting import quick_bound
 from riskmech.design.search.ascent import ascend
+from tests import oracles
+from tests.instances import auction_of
 
 PMF = {0.0: 0.2, 2.0: 0.4, 5.0: 0.3, 11.0: 0.1}
 BUYER = rm.Buyer(rm.Distribution.from_pmf(PMF))
 WIDE = rm.Distribution.from_weights(range(1, 251), [1] * 250)
+UNLIKE = [PMF, {3: 0.5, 8: 0.5}, {1: 0.7, 9: 0.3}]
+
+DESIGNERS = {
+    "posted": rm.design_posted_prices,
+    "greedy": partial(rm.design_posted_prices, polish=False),
+    "adaptive": rm.design_adaptive_prices,
+    "best": rm.design_dsic,
+    "optimal": rm.optimal_dsic,
+}
 
 
-@pytest.mark.parametrize("designer", [rm.design_posted_prices, rm.design_dsic])
-def test_an_auction_too_large_for_its_limit_is_refused_with_the_remedy(designer):
-    auction = rm.Auction([rm.Buyer(WIDE)] * 60_000, 30_000, rm.Power(0.5))
-    with pytest.raises(rm.TooLargeError, match=r"pass time_limit=\d+ or more"):
-        designer(auction, time_limit=1)
+@pytest.fixture
+def now(monkeypatch):
+    """The time, as a list of seconds that have passed. It stands still unless a test appends."""
+    passed = []
+    monkeypatch.setattr(deadline, "monotonic", lambda: sum(passed))
+    return passed
+
+
+@pytest.fixture
+def _always_late(monkeypatch):
+    monkeypatch.setattr(deadline, "monotonic", partial(next, itertools.count(0, 3600)))
+
+
+@pytest.mark.parametrize("name", DESIGNERS)
+def test_a_refusal_names_a_limit_that_is_accepted(name, monkeypatch, now):
+    monkeypatch.setattr(durations, "PER_TURN", 10.0)
+    auction = auction_of(UNLIKE, 2, rm.Power(0.5))
+    with pytest.raises(rm.TooLargeError, match="pass time_limit") as refusal:
+        DESIGNERS[name](auction, time_limit=1)
+    limit = int(re.search(r"time_limit=(\d+)", str(refusal.value))[1])
+    assert DESIGNERS[name](auction, time_limit=limit).expected_utility > 0
+
+
+@pytest.mark.parametrize(("kinds", "slow"), [(1, "PER_NUMBER"), (9, "PER_TURN")])
+def test_a_crowd_is_refused_before_it_is_grouped_or_its_cost_is_taken_off(kinds, slow, monkeypatch):
+    buyers = [rm.Buyer(rm.Distribution([2 + kind], [1])) for kind in range(kinds)] * 20
+    auction = rm.Auction(buyers, 2, cost=1)
+    monkeypatch.setattr(timely, "FIRST_BUYERS", 10)
+    monkeypatch.setattr(durations, slow, 1.0)
+    monkeypatch.setattr(rm.Auction, "buyer_classes", property(lambda _: pytest.fail("grouped")))
+    with pytest.raises(rm.TooLargeError, match="pass time_limit"):
+        rm.design_posted_prices(auction, time_limit=1)
 
 
 def test_tables_and_markets_too_large_for_their_limit_are_refused():
-    with pytest.raises(rm.TooLargeError, match="time_limit"):
+    with pytest.raises(rm.TooLargeError, match="pass time_limit"):
         rm.design_adaptive_prices(rm.Auction([BUYER] * 50_000, 2), time_limit=1)
-    with pytest.raises(rm.TooLargeError, match="time_limit"):
-        rm.design_item_prices(rm.Market([[WIDE] * 20] * 40), time_limit=1)
+    with pytest.raises(rm.TooLargeError, match="pass time_limit"):
+        rm.design_item_prices(rm.Market([[WIDE] * 30] * 33), time_limit=0.1)
 
 
-def test_an_interrupted_sweep_is_discarded(monkeypatch):
-    started = []
-    monkeypatch.setattr(deadline, "monotonic", lambda: len(started))
+@pytest.mark.parametrize(
+    ("units", "seller"), [(2, rm.Linear()), (1, rm.Power(0.5)), (2, rm.Power(0.5))]
+)
+def test_the_default_limit_of_the_optimum_refuses_nothing(units, seller, monkeypatch, now):
+    auction = auction_of(UNLIKE[1:], units, seller)
+    optimum = oracles.certainty_equivalent(seller, oracles.best_dsic_revenue_law(auction))
+    monkeypatch.setattr(durations, "PER_NUMBER", 1000.0)
+    design = rm.optimal_dsic(auction)
+    assert (design.certainty_equivalent, design.cut_short) == (pytest.approx(optimum), None)
+    with pytest.raises(rm.TooLargeError, match="pass time_limit"):
+        rm.optimal_dsic(auction, time_limit=60.0)
+
+
+@pytest.mark.usefixtures("_always_late")
+@pytest.mark.parametrize("name", DESIGNERS)
+@pytest.mark.parametrize("seller", [rm.Linear(), rm.CARA(0.2), rm.Capped(9)])
+def test_with_no_time_at_all_a_design_is_valid_and_says_so(name, seller):
+    auction = auction_of(UNLIKE, 2, seller)
+    design = DESIGNERS[name](auction, time_limit=0.001)
+    assert design.cut_short == "time limit"
+    assert design.expected_utility == pytest.approx(
+        oracles.expected_utility(auction, design.mechanism)
+    )
+    assert design.upper_bound == pytest.approx(seller(11 + 9))
+    assert design.guarantee <= design.ratio
+
+
+@pytest.mark.usefixtures("_always_late")
+def test_with_no_time_at_all_items_get_their_monopoly_prices():
+    low, high = map(rm.Distribution.from_pmf, ({3: 0.7, 8: 0.3}, {1: 0.7, 9: 0.3}))
+    market = rm.Market([[low, high], [high, high]], rm.Power(0.5))
+    design = rm.design_item_prices(market, time_limit=0.001)
+    assert design.mechanism.prices == ((3, 9), (9, 9))
+    assert (design.cut_short, design.guarantee, design.evidence) == ("time limit", 0, "sampled")
+    low_end, high_end = design.interval
+    assert low_end < oracles.expected_utility(market, design.mechanism) < high_end
+    assert design.upper_bound == pytest.approx(math.sqrt(9 + 9))
+
+
+@pytest.mark.parametrize("name", ["posted", "adaptive", "best", "optimal"])
+def test_taking_off_a_cost_is_on_the_clock(name, monkeypatch, now):
+    net_of_cost = cost.net_of_cost
+    monkeypatch.setattr(cost, "net_of_cost", lambda given: now.append(9) or net_of_cost(given))
+    auction = rm.Auction([BUYER] * 3, 2, cost=1)
+    assert DESIGNERS[name](auction, time_limit=5).cut_short == "time limit"
+    assert DESIGNERS[name](auction, time_limit=50).cut_short is None
+
+
+def test_derived_clocks_keep_the_end_and_share_their_notes(now):
+    clock = Deadline(10)  # searches stop at 10, and the end is at 14
+    assert (clock.leaving(3).left, clock.leaving(3).spare, clock.leaving(5).left) == (10, 11, 9)
+    now.append(12)
+    assert (clock.for_fallback().left, clock.leaving(1.5).for_fallback().left) == (1, 0.5)
+    assert clock.affords(2)
+    assert clock.cut_short is None
+    assert not clock.leaving(1).affords(2)
+    assert clock.cut_short == "time limit"
+
+
+def test_only_a_solver_that_is_out_of_time_is_forgiven(now):
+    clock = Deadline(1)
+    with pytest.raises(rm.SolverError), clock.until_stopped():
+        raise rm.SolverError("no optimum")
+    now.append(1)
+    with clock.until_stopped():
+        raise rm.SolverError("no optimum")
+    assert clock.cut_short == "time limit"
+
+
+def test_an_interrupted_sweep_is_discarded(now):
     clock = Deadline(1.5)
 
     def sweep(state):
-        started.append(state)
+        now.append(1)
         clock.interrupt()
         return state + 1, float(state)
 
     last = ascend(sweep, 0, clock, most_sweeps=9, settled=lambda *_: False)
-    assert (started, last.state, clock.cut_short) == ([0, 1], 1, "time limit")
+    assert (len(now), last.state, clock.cut_short) == (2, 1, "time limit")
 
 
-def test_with_no_time_for_a_line_search_the_bound_is_jensens_or_better(monkeypatch):
-    monkeypatch.setattr(durations, "myerson_revenue", lambda _: 100.0)
+def test_with_no_time_for_a_line_search_the_bound_is_that_of_the_relaxation(monkeypatch, now):
+    monkeypatch.setattr(durations, "myerson_revenue", lambda *_: 1.0)
     auction, clock = rm.Auction([BUYER] * 8, 4, rm.Power(0.5)), Deadline(1)
-    bound = tangent_bound(auction, timely_intercept(auction, clock)).value
-    revenue = rm.myerson(rm.Auction([BUYER] * 8, 4)).expected_utility
-    assert rm.myerson(auction).expected_utility <= bound <= math.sqrt(revenue) * (1 + 1e-3)
+    # Ex ante, all 8 are offered 5 and 3.2 accept. A fourth sale, at 2, would lower the revenue.
+    assert rm.myerson(auction).expected_utility <= quick_bound(auction, clock).value <= 4
     assert clock.cut_short == "time limit"
+
+
+@pytest.mark.usefixtures("_always_late")
+def test_a_level_tangent_still_serves_the_best_buyers():
+    auction = auction_of([{1: 1}] * 100 + [{10: 0.9, 11: 0.1}] * 20, 5, rm.Capped(50))
+    design = rm.design_posted_prices(auction, time_limit=1)
+    assert design.certainty_equivalent >= 50 * rm.gamma(5)  # five sales at 10, in expectation
 
 
 @pytest.mark.parametrize("seller", [rm.Linear(), rm.CARA(1e-12), rm.CARA(0.05), rm.CARA(1.0)])

@@ -69,6 +69,8 @@ def _search(
     rows: list[_Row] = [(list(own.values()), [], 1.0) for own in choices.values()]
     cases = 0
     for levels in np.ndindex(*(len(buyer.values.values) for buyer in auction.buyers)):
+        if deadline.left <= 0:
+            return "none found"
         options = _payment_options(auction, choices, levels)
         agreeing: list[dict[float, list[int]]] = [{paid: [] for paid in own} for own in options]
         for payments in _combinations(options, auction.supply):

@@ -14,21 +14,20 @@ from attrs import evolve
 from riskmech.analysis.bounds.dsic import optimal_surrogate
 from riskmech.analysis.bounds.single_unit import log_virtual_losses, optimal_certainty_equivalent
 from riskmech.analysis.revenue.evaluation import INVERTIBLE_EXPONENT, estimate
-from riskmech.design.cost import takes_cost
+from riskmech.design.cost import for_profit
 from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation.tangents import tangent_bound
 from riskmech.design.relaxation.tilting import quick_bound
 from riskmech.design.result import OPTIMAL, Design, assemble, bound_of, with_bound
 from riskmech.mechanisms.ranked import RankedAuction, ScoringRule
 from riskmech.model.arrays import Floats
-from riskmech.model.instance import Auction, BuyerClass, require_auction
+from riskmech.model.instance import Auction, BuyerClass
 from riskmech.model.preferences import apply, exponential_form, is_linear
 from riskmech.model.tolerances import TIE
 from riskmech.probability.bracket import Estimate
 from riskmech.probability.ironing import ironed_virtual_values
 
 
-@takes_cost
 def myerson(auction: Auction) -> Design[RankedAuction]:
     """Myerson's auction: the DSIC auction of greatest expected revenue.
 
@@ -65,11 +64,14 @@ def myerson(auction: Auction) -> Design[RankedAuction]:
     >>> round(revenue.mean, 3), round(revenue.shortfall_probability(1), 3)
     (6.875, 0.125)
     """
-    auction = require_auction(auction)
+    return for_profit(auction, _myerson, Deadline())
+
+
+def _myerson(auction: Auction, deadline: Deadline) -> Design[RankedAuction]:
     mechanism = ranked_auction(auction, auction.prices)
     if is_linear(auction.seller, 0.0, auction.top_revenue):
         return _separable(auction, mechanism, "Myerson's auction")
-    value, bound = estimate(auction, mechanism), quick_bound(auction, Deadline())
+    value, bound = estimate(auction, mechanism), quick_bound(auction, deadline)
     return assemble(auction, mechanism, "Myerson's auction", value, bound, 0.0)
 
 

@@ -6,6 +6,7 @@ when one is found that is as good.
 """
 
 from contextlib import suppress
+from functools import partial
 
 from attrs import evolve
 
@@ -13,14 +14,16 @@ from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.histogram import HistogramCertificate
 from riskmech.analysis.bounds.sale_space import SaleSpace
 from riskmech.analysis.revenue.evaluation import estimate
-from riskmech.design.cost import takes_cost
+from riskmech.design import durations
+from riskmech.design.cost import for_profit
 from riskmech.design.deadline import Deadline
 from riskmech.design.dsic.deterministic import deterministic_optimum
 from riskmech.design.dsic.histogram_program import HistogramProgram
 from riskmech.design.dsic.myerson import separable_optimum
 from riskmech.design.dsic.transformed import DsicDesign, DsicMechanism, best_ranked
-from riskmech.design.posted_prices.adaptive import adapt
-from riskmech.design.posted_prices.fixed import design_posted_prices
+from riskmech.design.posted_prices.adaptive import adapt, least_duration
+from riskmech.design.posted_prices.fixed import fixed_prices
+from riskmech.design.relaxation.tangents import myerson_seconds
 from riskmech.design.result import (
     OPTIMAL,
     Design,
@@ -32,11 +35,18 @@ from riskmech.design.result import (
     with_bound,
 )
 from riskmech.design.search.recentring import recentre
+from riskmech.design.timely import require_time
 from riskmech.mechanisms.histogram import HistogramAuction, is_deterministic
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, is_separable, require_auction
+from riskmech.model.instance import Auction, is_separable
 from riskmech.model.money import CentredUtility
+
+DEFAULT_TIME_LIMIT = 60.0
+"""It stops a search, but unlike a limit that the caller gives, refuses and replaces nothing."""
+
+SEPARABLE_RUNS = 3
+"""Building, valuing and bounding Myerson's auction take as long as so many runs of it."""
 
 DETERMINISTIC = "optimal DSIC auction"
 LOTTERY = {
@@ -45,8 +55,7 @@ LOTTERY = {
 }
 
 
-@takes_cost
-def optimal_dsic(auction: Auction, *, time_limit: float | None = 60.0) -> DsicDesign:
+def optimal_dsic(auction: Auction, *, time_limit: float | None = DEFAULT_TIME_LIMIT) -> DsicDesign:
     """The DSIC mechanism of greatest expected utility, and so of greatest certainty equivalent.
 
     With one unit or a linear seller it is Myerson's auction on the utilities of the values, at any
@@ -60,7 +69,9 @@ def optimal_dsic(auction: Auction, *, time_limit: float | None = 60.0) -> DsicDe
     time_limit : float or None, default 60
         Seconds for the search, or None for no limit. A search that is cut short says so in
         `cut_short` and has no guarantee. It gives the best of what it has found, posted prices,
-        and the ranked auctions of `design_dsic`.
+        and the ranked auctions of `design_dsic`. The default does not apply to Myerson's auction,
+        which needs no search. A limit that you pass does, and if it is too short, posted prices
+        stand in.
 
     Returns
     -------
@@ -73,7 +84,8 @@ def optimal_dsic(auction: Auction, *, time_limit: float | None = 60.0) -> DsicDe
     InputError
         If `auction` is not an `Auction`, or `time_limit` is not positive.
     TooLargeError
-        If the program would be too large; use `design_dsic`.
+        If the program would be too large; use `design_dsic`. Or if the auction is too large for a
+        `time_limit` that you pass.
 
     References
     ----------
@@ -88,17 +100,33 @@ def optimal_dsic(auction: Auction, *, time_limit: float | None = 60.0) -> DsicDe
     >>> round(design.certainty_equivalent, 2), round(design.money_ratio, 3)
     (6.26, 1.0)
     """
-    auction, deadline = require_auction(auction), Deadline(time_limit)
+    deadline = Deadline(time_limit)
+    # Identity, because a limit of 60 s that the caller passes must be kept like any other.
+    overall = Deadline() if time_limit is DEFAULT_TIME_LIMIT else deadline
+    require_time(auction, overall)
+    return for_profit(auction, partial(_optimum, search=deadline), overall)
+
+
+def _optimum(auction: Auction, deadline: Deadline, search: Deadline) -> DsicDesign:
+    """`optimal_dsic` for an auction with no cost."""
     if is_separable(auction):
-        return separable_optimum(auction)
+        return timely_separable_optimum(auction, deadline)
     space = SaleSpace.of(auction)
-    fixed = design_posted_prices(auction, time_limit=deadline.with_grace)
-    found = histogram_optimum(auction, space, fixed, deadline)
+    fixed = fixed_prices(auction, search.for_fallback())
+    found = histogram_optimum(auction, space, fixed, search)
     if not found.cut_short:
         return found
     with suppress(TooLargeError):
-        found = best_of([found, best_ranked(fixed, auction, Deadline(deadline.with_grace))])
+        found = best_of([found, best_ranked(fixed, auction, search.for_fallback())])
     return evolve(found, guarantee=0.0)
+
+
+def timely_separable_optimum(auction: Auction, deadline: Deadline) -> DsicDesign:
+    """Myerson's auction on the utilities of the values, or posted prices if time is too short."""
+    seconds = SEPARABLE_RUNS * myerson_seconds(auction, deadline)
+    if deadline.affords(seconds + durations.listing(auction)):
+        return separable_optimum(auction)
+    return fixed_prices(auction, deadline)
 
 
 def histogram_optimum(
@@ -115,6 +143,13 @@ def histogram_optimum(
             auction, space, best, best.mechanism, fixed, deadline
         )
     return evolve(best, method=method, guarantee=OPTIMAL, cut_short=None)
+
+
+def timely_adaptive(
+    fixed: Design[PostedPrices], auction: Auction, deadline: Deadline
+) -> DsicDesign:
+    """Adaptive prices, or the fixed ones if there is no time for tables."""
+    return adapt(fixed, auction, deadline) if deadline.affords(least_duration(auction)) else fixed
 
 
 def _solved(
@@ -156,7 +191,7 @@ def _deterministic_if_possible(
     if is_deterministic(lottery):
         return optimum, DETERMINISTIC
     if finding == "none found":
-        for simple in (best_ranked, adapt):
+        for simple in (best_ranked, timely_adaptive):
             with suppress(TooLargeError):
                 if deadline.left > 0 and is_optimal(
                     found := with_bound(simple(fixed, auction, deadline), bound)

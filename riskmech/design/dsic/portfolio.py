@@ -1,25 +1,29 @@
 """The best DSIC mechanism that the library can find, with the tightest bound that it can prove."""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from riskmech.analysis.bounds.sale_space import MOST_BASKETS, SaleSpace, program_size
 from riskmech.analysis.bounds.tilted import TiltedCertificate
-from riskmech.design import durations
-from riskmech.design.cost import takes_cost
+from riskmech.design.cost import for_profit
 from riskmech.design.deadline import Deadline
 from riskmech.design.dsic.conditioning import conditional_bound, conditional_tilted_bound
 from riskmech.design.dsic.histogram_program import MOST_AT_ONCE
-from riskmech.design.dsic.myerson import separable_optimum
-from riskmech.design.dsic.optimal import histogram_optimum
+from riskmech.design.dsic.optimal import (
+    histogram_optimum,
+    timely_adaptive,
+    timely_separable_optimum,
+)
 from riskmech.design.dsic.transformed import DsicDesign, best_ranked
-from riskmech.design.posted_prices.adaptive import adapt, least_duration
-from riskmech.design.posted_prices.fixed import SMALLER_AUCTION, fixed_prices
+from riskmech.design.posted_prices.adaptive import repricing_duration
+from riskmech.design.posted_prices.fixed import fixed_prices
 from riskmech.design.result import Design, best_of, stamped, with_bound
+from riskmech.design.timely import require_time
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, is_separable, require_auction
+from riskmech.model.instance import Auction, is_separable
 from riskmech.model.preferences import exponential_form
 
 CHEAP_LINKS, CHEAP_LINKS_BY_COLUMNS = 7_000, 3_500
@@ -32,7 +36,6 @@ MOST_UNTILTED_STEEPNESS = 6.0
 """Beyond this a × certainty equivalent, a conditional bound with no tilt is of no use."""
 
 
-@takes_cost
 def design_dsic(auction: Auction, *, time_limit: float | None = None) -> DsicDesign:
     """The best DSIC mechanism that the library can find, with the tightest bound it can prove.
 
@@ -76,20 +79,30 @@ def design_dsic(auction: Auction, *, time_limit: float | None = None) -> DsicDes
     (2.502, 1.0)
     """
     deadline = Deadline(time_limit)
-    if is_separable(require_auction(auction)):
-        deadline.reserve(durations.separable_optimum(auction), SMALLER_AUCTION)
-        return separable_optimum(auction)
+    require_time(auction, deadline)
+    return for_profit(auction, partial(_best, repricing=repricing_duration(auction)), deadline)
+
+
+def _best(auction: Auction, deadline: Deadline, repricing: float) -> DsicDesign:
+    """`design_dsic` for net values. Adding a cost to adaptive prices takes `repricing` seconds."""
+    if is_separable(auction):
+        return timely_separable_optimum(auction, deadline)
     fixed = fixed_prices(auction, deadline.for_fallback())
     best: DsicDesign = fixed
     if _optimum_is_cheap(auction):
         best = histogram_optimum(auction, SaleSpace.of(auction), fixed, deadline)
         if not best.cut_short:
             return best
-    for improve in (_ranked, _conditioned_under_the_tilt, _conditioned, _adaptive):
+    for improve, clock in (
+        (best_ranked, deadline),
+        (_conditioned_under_the_tilt, deadline),
+        (_conditioned, deadline),
+        (timely_adaptive, deadline.leaving(repricing)),
+    ):
         if best.money_ratio >= GOOD_ENOUGH or deadline.stops():
             break
         with suppress(TooLargeError):  # a method that does not fit leaves the others
-            best = best_of([best, improve(fixed, auction, deadline)])
+            best = best_of([best, improve(fixed, auction, clock)])
     return stamped(best, deadline)
 
 
@@ -98,17 +111,6 @@ def _optimum_is_cheap(auction: Auction) -> bool:
     if baskets <= MOST_AT_ONCE:
         return links <= CHEAP_LINKS
     return links <= CHEAP_LINKS_BY_COLUMNS and baskets <= MOST_BASKETS
-
-
-def _ranked(fixed: Design[PostedPrices], auction: Auction, deadline: Deadline) -> DsicDesign:
-    """The best ranked auction, if there is time to evaluate one."""
-    seconds = durations.ranked_evaluation(auction)
-    return best_ranked(fixed, auction, deadline) if deadline.affords(seconds) else fixed
-
-
-def _adaptive(fixed: Design[PostedPrices], auction: Auction, deadline: Deadline) -> DsicDesign:
-    """Adaptive prices, if there is time for their tables."""
-    return adapt(fixed, auction, deadline) if deadline.affords(least_duration(auction)) else fixed
 
 
 def _conditioned(fixed: Design[PostedPrices], auction: Auction, deadline: Deadline) -> DsicDesign:

@@ -11,12 +11,12 @@ from typing import TypeAlias
 import numpy as np
 
 from riskmech.analysis.bounds.tilted import TiltedCertificate, tilted_classes
-from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design import durations
 from riskmech.design.deadline import Deadline
 from riskmech.design.dsic.myerson import ranked_auction
 from riskmech.design.result import Design, assemble, bound_of
 from riskmech.design.search.objective import merit
+from riskmech.design.timely import timely_estimate
 from riskmech.mechanisms.adaptive import AdaptivePrices
 from riskmech.mechanisms.histogram import HistogramAuction
 from riskmech.mechanisms.posted import PostedPrices
@@ -38,18 +38,23 @@ TILTED_SHARES = (0.05, 0.15, 0.4)
 
 
 def best_ranked(fixed: Design[PostedPrices], auction: Auction, deadline: Deadline) -> DsicDesign:
-    """The best ranked auction, from a design of posted prices that lends its bound and its tilt."""
+    """The best ranked auction, from a design of posted prices that lends its bound and its tilt.
+
+    That design itself is returned if there is no time to evaluate an auction.
+    """
+    seconds = durations.ranked_evaluation(auction)
+    if not deadline.affords(seconds):
+        return fixed
     merits: dict[RankedAuction, float] = {}
     for mechanism in _candidates(auction, fixed):
-        if merits and (
-            deadline.stops() or not deadline.affords(durations.ranked_evaluation(auction))
-        ):
+        if merits and (deadline.stops() or not deadline.affords(seconds)):
             break
         if mechanism not in merits:
             merits[mechanism] = merit(auction, mechanism)
     best = max(merits, key=merits.__getitem__)
     method = "Myerson's auction on transformed values"
-    return assemble(auction, best, method, estimate(auction, best), bound_of(fixed), 0.0)
+    value = timely_estimate(auction, best, deadline)
+    return assemble(auction, best, method, value, bound_of(fixed), 0.0)
 
 
 def _candidates(auction: Auction, fixed: Design[PostedPrices]) -> Iterator[RankedAuction]:

@@ -8,15 +8,16 @@ is optimal, so it is at least as good as any fixed prices in that order.
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from attrs import evolve
 
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.design import durations
-from riskmech.design.cost import takes_cost
+from riskmech.design.cost import for_profit
 from riskmech.design.deadline import Deadline, OutOfTimeError
-from riskmech.design.posted_prices.fixed import DEFAULT_EPS, SMALLER_AUCTION, fixed_prices
+from riskmech.design.posted_prices.fixed import DEFAULT_EPS, fixed_prices
 from riskmech.design.posted_prices.induction import (
     MOST_CANDIDATES,
     MOST_SINGLE_LEVEL_CANDIDATES,
@@ -27,15 +28,14 @@ from riskmech.design.posted_prices.induction import (
     revenue_levels,
 )
 from riskmech.design.relaxation.tilting import quick_bound
-from riskmech.design.relaxation.timely_tangent import timely_intercept
 from riskmech.design.result import Design, assemble, best_of, bound_of, greedy_guarantee, stamped
 from riskmech.design.search.objective import steep_aversion
-from riskmech.design.timely import timely_estimate
+from riskmech.design.timely import require_time, timely_estimate
 from riskmech.mechanisms.adaptive import AdaptivePrices
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.model import checks, converters
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, require_auction
+from riskmech.model.instance import Auction
 from riskmech.model.tolerances import IMPROVEMENT
 
 MOST_ENTRIES = 2_000_000
@@ -63,7 +63,6 @@ SEARCH_WORK = 60_000_000
 """Orders are tried until they have taken this many multiplications."""
 
 
-@takes_cost
 def design_adaptive_prices(
     auction: Auction, order: Iterable[int] | None = None, *, time_limit: float | None = None
 ) -> Design[AdaptivePrices]:
@@ -113,24 +112,33 @@ def design_adaptive_prices(
     2.494
     """
     deadline = Deadline(time_limit)
+    require_time(auction, deadline, lambda own: durations.fixed_prices(own) + least_duration(own))
     given = None if order is None else converters.order(order)
     if given is not None:
-        checks.same_length(buyers=require_auction(auction).buyers, places_in_the_order=given)
-    tables = least_duration(require_auction(auction))
-    deadline.reserve(tables + durations.fixed_prices(auction), SMALLER_AUCTION)
-    deadline.release(durations.fixed_prices(auction))  # those reserve their own time
-    if _needs_no_fixed_prices(auction, given):
-        bound = quick_bound(auction, deadline, timely_intercept(auction, deadline))
+        checks.same_length(buyers=auction.buyers, places_in_the_order=given)
+    clock = deadline.leaving(repricing_duration(auction))
+    return for_profit(auction, partial(_adaptive_prices, order=given), clock)
+
+
+def _adaptive_prices(
+    auction: Auction, deadline: Deadline, order: Sequence[int] | None
+) -> Design[AdaptivePrices]:
+    """`design_adaptive_prices` for an auction with no cost."""
+    _require_room(auction)
+    before_tables = deadline.leaving(least_duration(auction))
+    if _needs_no_fixed_prices(auction, order):
+        bound = quick_bound(auction, before_tables)
         if steep_aversion(auction) * bound.money < MOST_EXPONENT:
-            guarantee = 0.0 if given else greedy_guarantee(DEFAULT_EPS)
-            arrivals = given or range(len(auction.buyers))
+            guarantee = 0.0 if order else greedy_guarantee(DEFAULT_EPS)
+            arrivals = order or range(len(auction.buyers))
             found = _design(auction, OneLevel.of(auction), arrivals, bound, guarantee, deadline)
-            if found.ratio >= guarantee or not deadline.affords(durations.fixed_prices(auction)):
+            if found.ratio >= guarantee or not before_tables.affords(
+                durations.fixed_prices(auction)
+            ):
                 return stamped(found, deadline)
-    fixed = fixed_prices(auction, deadline.for_fallback())
-    deadline.release(tables)
+    fixed = fixed_prices(auction, before_tables.for_fallback())
     deadline.note(fixed.cut_short)
-    return stamped(adapt(fixed, auction, deadline, given), deadline)
+    return stamped(adapt(fixed, auction, deadline, order), deadline)
 
 
 def _needs_no_fixed_prices(auction: Auction, order: Sequence[int] | None) -> bool:
@@ -140,21 +148,30 @@ def _needs_no_fixed_prices(auction: Auction, order: Sequence[int] | None) -> boo
     return one_level_is_exact(auction) and every_price_is_tried and order_is_settled
 
 
-def level_count(auction: Auction) -> int:
-    """How many levels of revenue can be afforded."""
-    room = MOST_ENTRIES // (len(auction.buyers) * auction.supply)
-    if room < (1 if one_level_is_exact(auction) else LEAST_LEVELS):
+def _level_range(auction: Auction) -> tuple[int, int]:
+    """The fewest levels of revenue that will do, and the number used if there is time."""
+    if one_level_is_exact(auction):
+        return 1, 1
+    usual = USUAL_ENTRIES // (len(auction.buyers) * auction.supply)
+    return LEAST_LEVELS, min(max(usual, LEAST_LEVELS), MOST_LEVELS)
+
+
+def _require_room(auction: Auction) -> None:
+    if len(auction.buyers) * auction.supply * _level_range(auction)[0] > MOST_ENTRIES:
         raise TooLargeError(
             "there are too many buyers and units for tables of adaptive prices; "
             "use design_posted_prices, which loses little at this size"
         )
-    usual = max(USUAL_ENTRIES // (len(auction.buyers) * auction.supply), LEAST_LEVELS)
-    return 1 if one_level_is_exact(auction) else min(usual, room, MOST_LEVELS)
 
 
 def least_duration(auction: Auction) -> float:
-    """The seconds that the coarsest tables are expected to take."""
-    return _duration(auction, min(level_count(auction), LEAST_LEVELS))
+    """The seconds that the coarsest tables are expected to take, with any cost added to them."""
+    return _duration(auction, _level_range(auction)[0]) + repricing_duration(auction)
+
+
+def repricing_duration(auction: Auction) -> float:
+    """The seconds that adding any cost to the finest tables is expected to take."""
+    return durations.table_repricing(auction, _level_range(auction)[1])
 
 
 def _duration(auction: Auction, levels: int) -> float:
@@ -169,12 +186,14 @@ def adapt(
     order: Sequence[int] | None = None,
 ) -> Design[AdaptivePrices]:
     """Adaptive prices, from a design of fixed ones that lends its bound and its order."""
-    size = level_count(auction)
+    _require_room(auction)
+    least, size = _level_range(auction)
     start = np.array(fixed.mechanism.prices)
     rough = revenue_levels(auction, start, min(size, ORDERING_LEVELS))
-    chosen = order or _best_order(auction, rough, fixed.mechanism.order, deadline)
-    while size > LEAST_LEVELS and not deadline.affords(_duration(auction, size)):
-        size = max(size // 2, LEAST_LEVELS)
+    search = deadline.leaving(_duration(auction, least))
+    chosen = order or _best_order(auction, rough, fixed.mechanism.order, search)
+    while size > least and not deadline.affords(_duration(auction, size)):
+        size = max(size // 2, least)
     levels = revenue_levels(auction, start, size)
     found = _design(auction, levels, chosen, bound_of(fixed), 0.0, deadline)
     if order is not None:

@@ -4,34 +4,32 @@ Any prices whose value reaches that share of an upper bound on OPT prove the cla
 So a quick search goes first, and the continuous greedy, which always succeeds, is the fallback.
 """
 
+from functools import partial
+
 import numpy as np
 
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design import durations
-from riskmech.design.cost import takes_cost
+from riskmech.design.cost import for_profit
 from riskmech.design.deadline import Deadline
 from riskmech.design.posted_prices import price_search
 from riskmech.design.posted_prices.responses import derandomize
-from riskmech.design.relaxation.greedy import continuous_greedy
+from riskmech.design.relaxation.greedy import LEAST_STEPS, continuous_greedy
 from riskmech.design.relaxation.polytope import price_polytope, random_prices
-from riskmech.design.relaxation.tangents import tangent_surrogate
+from riskmech.design.relaxation.tangents import best_intercept, myerson_seconds, tangent_surrogate
 from riskmech.design.relaxation.tilting import quick_bound
-from riskmech.design.relaxation.timely_tangent import timely_intercept
-from riskmech.design.result import Design, assemble, greedy_guarantee, stamped
-from riskmech.design.timely import timely_estimate
+from riskmech.design.result import Design, assemble, bound_of, greedy_guarantee, stamped
+from riskmech.design.timely import require_time, timely_estimate
 from riskmech.mechanisms.posted import PostedPrices, RandomPrices
 from riskmech.model.arrays import Floats
-from riskmech.model.instance import Auction, require_auction
+from riskmech.model.errors import TooLargeError
+from riskmech.model.instance import Auction
 
 DEFAULT_EPS = 0.01
 """The ε of the guarantee, unless another is asked for."""
 
-SMALLER_AUCTION = "use fewer buyers, or fewer values (see Distribution.coarsened)"
-"""The remedy for an auction that is too large for its time limit."""
 
-
-@takes_cost
 def design_posted_prices(
     auction: Auction,
     eps: float = DEFAULT_EPS,
@@ -52,7 +50,7 @@ def design_posted_prices(
         The ε of the guarantee, between 0 and 1.
     polish : bool, default True
         Whether to use local search. If false, the result is the derandomized greedy alone, with
-        the greedy's own bound.
+        the greedy's own bound, unless `time_limit` is too short for it.
     time_limit : float, optional
         Seconds after which the search stops at its best so far, which is then evaluated.
         `cut_short` records the stop, and `guarantee` is 0 if there was no time to reach it.
@@ -87,31 +85,57 @@ def design_posted_prices(
     >>> design.mechanism.prices, round(design.ratio, 3)
     ((5.0, 5.0, 2.0), 0.941)
     """
-    return fixed_prices(require_auction(auction), Deadline(time_limit), eps, polish=polish)
+    deadline = Deadline(time_limit)
+    require_time(auction, deadline)
+    return for_profit(auction, partial(fixed_prices, eps=eps, polish=polish), deadline)
 
 
 def fixed_prices(
     auction: Auction, deadline: Deadline, eps: float = DEFAULT_EPS, *, polish: bool = True
 ) -> Design[PostedPrices]:
-    """`design_posted_prices`, on the clock of the designer that calls it."""
-    guarantee, known_bound = greedy_guarantee(eps), None
-    deadline.reserve(durations.fixed_prices(auction), SMALLER_AUCTION)
-    if polish:
-        intercept = timely_intercept(auction, deadline)
-        known_bound = quick_bound(auction, deadline, intercept)
-        deadline.release(durations.fixed_prices(auction) - durations.price_evaluation(auction))
-        prices = price_search.best_prices(auction, tangent_surrogate(auction, intercept), deadline)
-        found = _spm_design(auction, prices, "posted prices", known_bound, guarantee, deadline)
-        if found.ratio >= guarantee or not deadline.affords(durations.greedy(auction)):
-            return stamped(found, deadline)
-    else:
-        deadline.reserve(durations.greedy(auction), "leave polish on")
-    point, bound = continuous_greedy(price_polytope(auction), eps, known_bound)
-    prices = derandomize(auction, random_prices(auction, point))
-    if polish:
-        prices = price_search.polish(auction, [prices], deadline)
-    method = "posted prices from the continuous greedy"
-    return stamped(_spm_design(auction, prices, method, bound, guarantee, deadline), deadline)
+    """`design_posted_prices` for an auction with no cost, on its caller's clock."""
+    guarantee = greedy_guarantee(eps)
+    if not polish:
+        clock = deadline.leaving(durations.fixed_prices(auction))
+        found = _by_greedy(auction, clock, eps, None, polish=False)
+        return stamped(found or _by_search(auction, deadline, guarantee), deadline)
+    found = _by_search(auction, deadline, guarantee)
+    if found.ratio < guarantee:
+        try:
+            found = _by_greedy(auction, deadline, eps, bound_of(found), polish=True) or found
+        except TooLargeError:
+            if not deadline.cut_short:  # otherwise it was only time that the search lacked
+                raise
+    return stamped(found, deadline)
+
+
+def _by_search(auction: Auction, deadline: Deadline, guarantee: float) -> Design[PostedPrices]:
+    """The best prices of a local search, against the tangent bound or the tilted one."""
+    before_prices = deadline.leaving(durations.fixed_prices(auction))
+    intercept = best_intercept(auction, before_prices)
+    bound = quick_bound(auction, before_prices, intercept)
+    search = deadline.leaving(durations.price_evaluation(auction))
+    prices = price_search.best_prices(auction, tangent_surrogate(auction, intercept), search)
+    return _spm_design(auction, prices, "posted prices", bound, guarantee, deadline)
+
+
+def _by_greedy(
+    auction: Auction, deadline: Deadline, eps: float, known: Bound | None, *, polish: bool
+) -> Design[PostedPrices] | None:
+    """The derandomized continuous greedy, or None if there is no time to finish it."""
+    search = deadline.leaving(durations.price_evaluation(auction))
+    step = myerson_seconds(auction, deadline)
+    if not search.affords(durations.linear_program(auction) + LEAST_STEPS * step):
+        return None
+    clock = search.leaving(step).for_fallback()
+    with clock.until_stopped():
+        point, bound = continuous_greedy(price_polytope(auction), eps, known, clock)
+        prices = derandomize(auction, random_prices(auction, point), clock)
+        if polish:
+            prices = price_search.polish(auction, [prices], search)
+        method = "posted prices from the continuous greedy"
+        return _spm_design(auction, prices, method, bound, greedy_guarantee(eps), deadline)
+    return None
 
 
 def _spm_design(
@@ -131,7 +155,6 @@ def _spm_design(
     return assemble(auction, mechanism, method, value, bound, guarantee)
 
 
-@takes_cost
 def design_random_prices(auction: Auction, eps: float = DEFAULT_EPS) -> Design[RandomPrices]:
     """Design the randomized SPM behind Theorem 1: an independent price lottery for each buyer.
 
@@ -172,8 +195,12 @@ def design_random_prices(auction: Auction, eps: float = DEFAULT_EPS) -> Design[R
     >>> round(design.guarantee, 3), round(design.ratio, 2)
     (0.582, 0.92)
     """
-    auction, guarantee = require_auction(auction), greedy_guarantee(eps)
-    point, bound = continuous_greedy(price_polytope(auction), eps, quick_bound(auction, Deadline()))
+    return for_profit(auction, partial(_random_prices, eps=eps), Deadline())
+
+
+def _random_prices(auction: Auction, deadline: Deadline, eps: float) -> Design[RandomPrices]:
+    guarantee = greedy_guarantee(eps)
+    point, bound = continuous_greedy(price_polytope(auction), eps, quick_bound(auction, deadline))
     mechanism = random_prices(auction, point)
     value = estimate(auction, mechanism)
     return assemble(auction, mechanism, "random posted prices", value, bound, guarantee)

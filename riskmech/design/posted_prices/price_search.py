@@ -14,27 +14,23 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
-from attrs import frozen
 
-from riskmech.analysis.bounds.dsic import virtual_values
 from riskmech.analysis.profiles import draw_values
 from riskmech.design import durations
 from riskmech.design.deadline import Deadline
 from riskmech.design.posted_prices.responses import respond_in_turn, useful_prices
+from riskmech.design.relaxation.knapsack import Knapsack, top_prices
 from riskmech.design.search.ascent import ascend, gain_at_most
 from riskmech.design.search.objective import merit, search_objective, steep_aversion
 from riskmech.design.search.state_grid import Continuation, StateGrid, improve_backward
 from riskmech.mechanisms.posted import PostedPrices
-from riskmech.model.arrays import Floats, Ints, coarse, first_best
+from riskmech.model.arrays import Floats, first_best
 from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Auction
 from riskmech.model.preferences import apply, is_linear
 from riskmech.model.tolerances import (
     COARSE_PRICE_SWEEP_GAIN,
     PRICE_SWEEP_GAIN,
-    ROUND_HALF_UP,
-    SAME_AMOUNT,
-    SUPPLY_SLACK,
     TIE,
 )
 from riskmech.model.utility import Utility
@@ -149,70 +145,24 @@ def _exhaustive(auction: Auction, objective: Utility) -> Floats:
     return np.where(best > 0, best, np.inf)
 
 
-def _top_prices(auction: Auction) -> Floats:
-    """Each buyer's greatest value, or no offer if that is 0."""
-    prices = np.empty(len(auction.buyers))
-    for buyer_class in auction.buyer_classes:
-        prices[buyer_class.members] = buyer_class.distribution.values[-1] or np.inf
-    return prices
-
-
 def _relaxed_starts(auction: Auction, surrogate: Floats) -> Iterator[Floats]:
     """Optima of the ex ante relaxation, for several linear objectives and supplies near k."""
     objectives = [surrogate]
     if len(auction.buyers) <= MOST_BUYERS_FOR_EXTRA_STARTS:
         objectives += [apply(auction.seller, auction.prices), auction.prices]
+    elif not surrogate.any():  # a level tangent says nothing of whom to serve
+        objectives = [auction.prices]
     for objective in objectives:
-        knapsack = _Knapsack.of(auction, objective)
+        knapsack = Knapsack.of(auction, objective)
         for shift in SUPPLY_SHIFTS:
-            yield knapsack.prices(auction, auction.supply + shift * math.sqrt(auction.supply))
-
-
-@frozen(eq=False)
-class _Knapsack:
-    """For a linear objective the relaxation is a fractional knapsack of (class, value) pairs.
-
-    These are the pairs that pay to serve, by falling ironed virtual value.
-    """
-
-    classes: Ints
-    values: Floats
-    demands: Floats
-    """The expected number of buyers in each pair."""
-
-    @classmethod
-    def of(cls, auction: Auction, surrogate: Floats) -> "_Knapsack":
-        groups = auction.buyer_classes
-        classes = np.repeat(np.arange(len(groups)), [len(c.distribution.values) for c in groups])
-        values = np.concatenate([c.distribution.support for c in groups])
-        demands = np.concatenate([len(c.members) * c.distribution.masses for c in groups])
-        scores = coarse(np.concatenate(virtual_values(auction, surrogate)))
-        order = np.lexsort((-values, classes, -scores))
-        order = order[(scores[order] > -SAME_AMOUNT) & (values[order] > 0)]
-        return cls(classes[order], values[order], demands[order])
-
-    def prices(self, auction: Auction, supply: float) -> Floats:
-        """Prices that serve the first pairs, until `supply` sales are expected."""
-        groups = auction.buyer_classes
-        served = np.cumsum(self.demands)
-        fitting = int(np.searchsorted(served, supply * (1 + SUPPLY_SLACK), "right"))
-        lowest = np.full(len(groups), np.inf)
-        np.minimum.at(lowest, self.classes[:fitting], self.values[:fitting])
-        prices = _top_prices(auction)
-        for index in np.flatnonzero(np.isfinite(lowest)).tolist():
-            prices[groups[index].members] = lowest[index]
-        if fitting < len(served):  # the next pair fits in part, so part of its class is served
-            members = groups[self.classes[fitting]].members
-            share = 1 - (served[fitting] - supply) / self.demands[fitting]
-            prices[members[: int(len(members) * share + ROUND_HALF_UP)]] = self.values[fitting]
-        return prices
+            yield knapsack.prices(auction.supply + shift * math.sqrt(auction.supply))
 
 
 def _random_starts(auction: Auction) -> Iterator[Floats]:
     """Starts with each price drawn from its buyer's distribution, the same ones on every call."""
     count = min(RANDOM_START_WORK // len(auction.buyers), MOST_RANDOM_STARTS)
     draws = draw_values(auction, count, np.random.default_rng(0))
-    yield from np.where(draws > 0, draws, _top_prices(auction))
+    yield from np.where(draws > 0, draws, top_prices(auction))
 
 
 def _ranked(auction: Auction, candidates: Iterable[Floats], deadline: Deadline) -> list[Floats]:

@@ -44,12 +44,15 @@ def useful_prices(distribution: Distribution, most: int) -> Floats:
     return values.take(np.union1d(heavy, spaced_indices(len(values), most - len(heavy))))
 
 
-def derandomize(auction: Auction, mechanism: RandomPrices) -> Floats:
+def derandomize(
+    auction: Auction, mechanism: RandomPrices, deadline: Deadline | None = None
+) -> Floats:
     """One price for each buyer, with a value of at least the Poisson limit of the lotteries.
 
     Buyers not yet settled stay in their Poisson limit. Settling one merges its share back into a
     lottery, which loses nothing by Lemma 3.5, and then picks a price at least as good as that.
     """
+    deadline = deadline or Deadline()
     drawn = [np.array(lottery.prices) for lottery in mechanism.lotteries]
     grid = np.unique(np.concatenate(drawn))
 
@@ -59,9 +62,13 @@ def derandomize(auction: Auction, mechanism: RandomPrices) -> Floats:
         return np.bincount(np.searchsorted(grid, drawn[buyer]), sells, len(grid))
 
     seller = flattened(auction.seller, auction.top_revenue)
-    unsettled = np.sum([footprint(buyer) for buyer in range(len(drawn))], axis=0)
+    unsettled = np.zeros(len(grid))
+    for buyer in range(len(drawn)):
+        deadline.interrupt()
+        unsettled += footprint(buyer)
     prices = np.full(len(drawn), np.inf)
     for buyer in range(len(drawn)):
+        deadline.interrupt()
         unsettled = np.maximum(unsettled - footprint(buyer), 0.0)
         rivals = poisson_counts(grid, unsettled, auction.supply)
         prices[buyer] = _best_price(auction, seller, prices, rivals, buyer, drawn[buyer])[0]
@@ -72,7 +79,7 @@ def respond_in_turn(
     auction: Auction, objective: Utility, prices: Floats, deadline: Deadline
 ) -> Floats:
     """Let each buyer's price move to its best, place in the order included, until none moves."""
-    sweep = partial(_sweep, auction, objective)
+    sweep = partial(_sweep, auction, objective, deadline)
     return ascend(sweep, prices, deadline, most_sweeps=MOST_SWEEPS, settled=_unmoved).state
 
 
@@ -80,10 +87,13 @@ def _unmoved(before: Iterate[Floats], after: Iterate[Floats]) -> bool:
     return np.array_equal(before.state, after.state)
 
 
-def _sweep(auction: Auction, objective: Utility, start: Floats) -> tuple[Floats, float]:
+def _sweep(
+    auction: Auction, objective: Utility, deadline: Deadline, start: Floats
+) -> tuple[Floats, float]:
     """One best response for each buyer, lowest price first, and the value after the last."""
     prices, value = start.copy(), -np.inf
     for buyer in np.argsort(start, kind="stable").tolist():
+        deadline.interrupt()
         prices[buyer] = np.inf
         prices[buyer], value = _best_price(auction, objective, prices, {}, buyer, start[[buyer]])
     return prices, value

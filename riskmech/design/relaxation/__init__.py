@@ -11,5 +11,6 @@ continuous greedy does that by solving one linear program over the polytope at e
 
 Read `polytope` (the linear program), `greedy` (the algorithm), `tangents` (a bound that is often
 tighter, for DSIC mechanisms), and then `ex_ante` (the same over any polytope). For a steep utility,
-`tilting` gives a bound in money, by `descent`.
+`tilting` gives a bound in money, by `descent`. For a linear objective the relaxation is just a
+`knapsack`.
 """

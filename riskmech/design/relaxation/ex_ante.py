@@ -14,12 +14,13 @@ import numpy as np
 
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.majorants import TangentMajorant
-from riskmech.design.deadline import Deadline
+from riskmech.design.deadline import CLOCK_SLACK, Deadline
 from riskmech.design.relaxation.greedy import continuous_greedy, poisson_gains
 from riskmech.design.relaxation.polytope import Polytope
 from riskmech.design.relaxation.tangents import lowest_point
 from riskmech.design.result import greedy_guarantee
 from riskmech.model.arrays import Floats
+from riskmech.model.errors import SolverError
 from riskmech.model.preferences import apply
 from riskmech.model.tolerances import TANGENT_FIT_GAP
 from riskmech.solver.linear import Simplex
@@ -36,8 +37,14 @@ def fit_tangent(polytope: Polytope, deadline: Deadline | None = None) -> tuple[l
     intercept = 0.0
     for _ in range(MOST_SOLVES):
         objective = polytope.sales.T @ _surrogate(polytope, intercept)
-        found = simplex.maximize(objective, seconds=deadline.left)
-        duals = simplex.least_duals(objective, found)
+        try:
+            found = simplex.maximize(objective, seconds=deadline.left)
+            duals = simplex.least_duals(objective, found)
+        except SolverError:
+            if not (points and deadline.left <= CLOCK_SLACK):
+                raise
+            deadline.note("time limit")
+            break
         certificate = polytope.certify(TangentMajorant(intercept), duals)
         points.append(found.point)
         bounds.append(Bound.of(polytope.instance, certificate))

@@ -22,8 +22,8 @@ from riskmech.model.errors import SolverError
 from riskmech.probability.marginal_gains import MarginalGains, marginal_gains, poisson_counts
 from riskmech.solver.linear import Simplex
 
-LONGEST_STEP = 1 / 8
-MOST_STEPS = 5_000
+LEAST_STEPS, MOST_STEPS = 8, 5_000
+LONGEST_STEP = 1 / LEAST_STEPS
 
 LEAST_POINTS, MOST_POINTS, GRADIENT_WORK = 100, 4_000, 10_000_000
 """The Poisson limit is rounded to a number of points in this range, aiming at this many points ×

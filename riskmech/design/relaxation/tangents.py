@@ -7,6 +7,10 @@ The majorant with the intercept a and the surrogate values w_a gives
 This first falls and then rises with a, so a line search finds its least value.
 At a = 0 it is exact for one unit and for a linear seller, and at the tangent through
 Myerson's revenue it is no worse than Jensen's bound.
+
+Each bound runs Myerson's auction once. With no time for a line search, the tangent is the one at
+the revenue of the ex ante relaxation. With no time for even one run, it is the level tangent at the
+top revenue, whose surrogate values are all 0.
 """
 
 from collections.abc import Callable
@@ -18,7 +22,9 @@ import scipy
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.dsic import DsicCertificate, optimal_surrogate
 from riskmech.analysis.bounds.majorants import TangentMajorant
+from riskmech.design import durations
 from riskmech.design.deadline import Deadline
+from riskmech.design.relaxation.knapsack import Knapsack
 from riskmech.model.arrays import Floats
 from riskmech.model.instance import Auction, Instance
 from riskmech.model.preferences import apply
@@ -30,6 +36,9 @@ from riskmech.model.tolerances import (
 )
 
 MOST_EVALUATIONS = 50
+
+LINE_SEARCH_RUNS = 8
+"""A line search starts only if there is time for so many runs of Myerson's auction."""
 
 OUT_OF_TIME = 2.0
 """The scaled bound that the line search is shown once time is up, so that it ends at no cost."""
@@ -43,8 +52,27 @@ def tangent_surrogate(instance: Instance, intercept: float) -> Floats:
     )[1]
 
 
+def myerson_seconds(auction: Auction, deadline: Deadline) -> float:
+    """The expected time of one run of Myerson's auction, or 0 if time does not matter."""
+    if not deadline.is_limited:
+        return 0.0
+    return durations.myerson_revenue(auction, Knapsack.of(auction, auction.prices).contested)
+
+
 def best_intercept(auction: Auction, deadline: Deadline) -> float:
-    """The intercept of the best tangent majorant."""
+    """The intercept of the best tangent majorant that there is time to find and to check."""
+    ceiling = float(apply(auction.seller, auction.top_revenue))
+    seconds = myerson_seconds(auction, deadline)
+    if deadline.affords(LINE_SEARCH_RUNS * seconds):
+        clock = deadline.leaving(2 * seconds).for_fallback()
+        return lowest_point(_myerson_bound(auction), ceiling, clock)
+    if deadline.affords(seconds):
+        return lowest_point(_ex_ante_bound(auction), ceiling, Deadline())
+    return ceiling
+
+
+def _myerson_bound(auction: Auction) -> Callable[[float], float]:
+    """a + Myerson(w_a), as a function of a."""
     prices = auction.prices
     revenue = cache(lambda: optimal_surrogate(auction, prices))
 
@@ -56,7 +84,18 @@ def best_intercept(auction: Auction, deadline: Deadline) -> float:
             return float(intercept + slope * revenue())
         return intercept + optimal_surrogate(auction, surrogate)
 
-    return lowest_point(bound, float(apply(auction.seller, auction.top_revenue)), deadline)
+    return bound
+
+
+def _ex_ante_bound(auction: Auction) -> Callable[[float], float]:
+    """The larger a + R·max over p of w_a(p)/p, for the ex ante revenue R. Its least is U(R)."""
+    revenue, paid = Knapsack.of(auction, auction.prices).optimum, auction.prices > 0
+
+    def bound(intercept: float) -> float:
+        slopes = tangent_surrogate(auction, intercept)[paid] / auction.prices[paid]
+        return intercept + revenue * float(slopes.max(initial=0.0))
+
+    return bound
 
 
 def lowest_point(bound: Callable[[float], float], ceiling: float, deadline: Deadline) -> float:
@@ -76,7 +115,6 @@ def lowest_point(bound: Callable[[float], float], ceiling: float, deadline: Dead
     return min((0.0, span, float(found.x) * span), key=bound)
 
 
-def tangent_bound(auction: Auction, intercept: float | None = None) -> Bound:
-    """The bound of a tangent majorant, by default the best."""
-    intercept = best_intercept(auction, Deadline()) if intercept is None else intercept
+def tangent_bound(auction: Auction, intercept: float) -> Bound:
+    """The bound of the tangent majorant with this intercept."""
     return Bound.of(auction, DsicCertificate(TangentMajorant(intercept)))

@@ -21,10 +21,9 @@ from attrs import frozen
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.dsic import optimal_surrogate
 from riskmech.analysis.bounds.tilted import Tilt, TiltedCertificate, renyi_order
-from riskmech.design import durations
 from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation.descent import LEAST_EXPONENT, descend
-from riskmech.design.relaxation.tangents import tangent_bound
+from riskmech.design.relaxation.tangents import best_intercept, myerson_seconds, tangent_bound
 from riskmech.model.arrays import Floats, spaced_indices, tail_sums
 from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Auction
@@ -46,18 +45,24 @@ MOST_VALUES, THRESHOLDS = 128, 80
 LEAST_STEEPNESS = 0.05
 """While a × revenue is below this, the tangent bound is as good as any tilt."""
 
+TILT_RUNS = 4
+"""Setting up a tilt and checking it take as long as so many runs of Myerson's auction."""
+
 
 def quick_bound(auction: Auction, deadline: Deadline, intercept: float | None = None) -> Bound:
-    """The better of the tangent bound and the tilted one. Both are cheap at any size."""
+    """The better of the tangent bound and the tilted one, as far as there is time for them."""
+    intercept = best_intercept(auction, deadline) if intercept is None else intercept
     tangent = tangent_bound(auction, intercept)
     form = exponential_form(auction.seller, 0.0)
     if form is None or auction.supply == 1:
         return tangent
     if form.aversion * form.scaled(np.array(tangent.money)) < LEAST_STEEPNESS:
         return tangent
-    if not deadline.affords(2 * durations.myerson_revenue(auction)):
+    seconds = myerson_seconds(auction, deadline)
+    if not deadline.affords(TILT_RUNS * seconds):
         return tangent
-    return min(tangent, Bound.of(auction, TiltedCertificate(best_tilt(auction, form, deadline))))
+    tilt = best_tilt(auction, form, deadline.leaving(2 * seconds))
+    return min(tangent, Bound.of(auction, TiltedCertificate(tilt)))
 
 
 def best_tilt(auction: Auction, form: ExponentialForm, deadline: Deadline) -> Tilt:

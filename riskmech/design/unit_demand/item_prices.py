@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from riskmech.analysis.bounds.certificates import Bound
+from riskmech.analysis.bounds.majorants import TangentMajorant
 from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design import durations
 from riskmech.design.deadline import Deadline
@@ -17,13 +18,19 @@ from riskmech.design.posted_prices.fixed import fixed_prices
 from riskmech.design.relaxation.ex_ante import certified_point
 from riskmech.design.result import Design, assemble, stamped
 from riskmech.design.timely import timely_estimate
-from riskmech.design.unit_demand.market_program import THINNING, item_lotteries, market_polytope
+from riskmech.design.unit_demand.market_program import (
+    THINNING,
+    item_lotteries,
+    market_polytope,
+    monopoly_pricing,
+)
 from riskmech.design.unit_demand.market_search import polished_prices
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
 from riskmech.mechanisms.posted import PriceLottery
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
 from riskmech.model.instance import Auction, Buyer, Market, require_market
+from riskmech.model.preferences import apply
 
 ITEM_GUARANTEE = (1 - 1 / math.e) / 6.75
 """The share of the optimum that Theorem 5 reaches as ε tends to 0."""
@@ -32,12 +39,19 @@ COMPARISON_WORK = 1_000_000
 """The work allowed for each estimate by which the search's price tables are compared."""
 
 
-def _soft_pricing(market: Market, eps: float) -> tuple[Floats, Bound, float]:
-    """A point of the polytope, its bound, and the guarantee that thinning it gives."""
+def _soft_pricing(market: Market, eps: float, deadline: Deadline) -> tuple[Floats, Bound, float]:
+    """A point of the polytope, its bound, and the guarantee that thinning it gives.
+
+    With no time to solve the program: the monopoly prices, U(top revenue), and no guarantee.
+    """
     eps = checks.fraction(eps, "eps")
     polytope = market_polytope(require_market(market))
-    point, bound = certified_point(polytope, eps)
-    return point, bound, max(0.0, ITEM_GUARANTEE - eps)
+    with deadline.until_stopped():
+        point, bound = certified_point(polytope, eps, deadline)
+        return point, bound, max(0.0, ITEM_GUARANTEE - eps)
+    level = TangentMajorant(float(apply(market.seller, market.top_revenue)))
+    certificate = polytope.certify(level, np.zeros(sum(market.shape)))
+    return monopoly_pricing(market), Bound.of(market, certificate), 0.0
 
 
 def design_random_item_prices(
@@ -84,7 +98,7 @@ def design_random_item_prices(
     *Mechanism Design and Risk Aversion*, Theorems 5 and 6.
     """
     source = checks.generator(rng)
-    point, bound, guarantee = _soft_pricing(market, eps)
+    point, bound, guarantee = _soft_pricing(market, eps, Deadline())
     mechanism = item_lotteries(market, point / THINNING)
     value = estimate(market, mechanism, source)
     return assemble(market, mechanism, "random item prices", value, bound, guarantee)
@@ -142,24 +156,27 @@ def design_item_prices(
     """
     deadline = Deadline(time_limit)
     source = checks.generator(rng)
-    seconds = durations.soft_pricing(require_market(market))
-    deadline.reserve(seconds, "use fewer buyers, items or values (see Distribution.coarsened)")
-    point, bound, guarantee = _soft_pricing(market, eps)
-    deadline.release(seconds - durations.market_evaluation(market))
+    seconds = durations.item_prices(require_market(market))
+    deadline.require(seconds, "use fewer buyers, items or values (see Distribution.coarsened)")
+    search = deadline.leaving(seconds / 2)  # the other half builds the program
+    point, bound, guarantee = _soft_pricing(market, eps, search.for_fallback())
+    evaluation = durations.market_evaluation(market)
     if market.shape[1] == 1:
-        best = _one_item_prices(market, eps, deadline)
+        best = _one_item_prices(market, eps, search)
     else:
-        found = list(polished_prices(market, item_lotteries(market, point), source, deadline))
+        found = list(polished_prices(market, item_lotteries(market, point), source, search))
         best = found[-1]
-        if deadline.affords(len(found) * durations.market_evaluation(market)):
+        if deadline.affords((len(found) + 1) * evaluation):
             best = max(
                 found, key=lambda table: estimate(market, table, source, work=COMPARISON_WORK).value
             )
     value = timely_estimate(market, best, deadline, source)
-    derandomization = 2 * math.prod(market.shape) * durations.market_evaluation(market)
-    if value.low < guarantee * bound.value and deadline.affords(derandomization):
-        best = derandomize_items(market, item_lotteries(market, point / THINNING), source)
-        value = estimate(market, best, source)
+    if value.low < guarantee * bound.value:
+        thinned = item_lotteries(market, point / THINNING)
+        prices = sum(len(own.prices) for row in thinned.lotteries for own in row)
+        if deadline.affords(prices * evaluation):
+            best = derandomize_items(market, thinned, source)
+            value = timely_estimate(market, best, deadline, source)
     return stamped(assemble(market, best, "item prices", value, bound, guarantee), deadline)
 
 

@@ -54,6 +54,12 @@ def market_polytope(market: Market) -> Polytope:
     return Polytope(market, program, market.prices, sales, None, certify, market.top_revenue)
 
 
+def monopoly_pricing(market: Market) -> Floats:
+    """Each pair's price of greatest revenue, in the layout of a point. It may oversell."""
+    revenues = (own.support * own.at_least(own.support) for row in market.values for own in row)
+    return np.concatenate([np.arange(len(own)) == own.argmax() for own in revenues], dtype=float)
+
+
 def item_lotteries(market: Market, point: Floats) -> RandomItemPrices:
     """The price lotteries whose probabilities are the point x of `market_polytope`."""
     ends = np.cumsum([len(distribution.values) for row in market.values for distribution in row])

@@ -188,10 +188,10 @@ def _sweep(
     revenue = np.zeros(count)
     value = 0.0
     for position, buyer in enumerate(order):
-        deadline.interrupt()
         others_pay = _others_pay(remaining, revenue, responses[position + 1 :])
         turn = Turn(scenarios.weights, remaining, others_pay)
         for item in range(items):
+            deadline.interrupt()
             price, value = best_price(market.values[buyer], objective, prices[buyer], item, turn)
             prices[buyer, item] = price
         remaining, paid = _Response.to(prices[buyer], scenarios.values[:, buyer]).buy(remaining)
