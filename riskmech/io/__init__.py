@@ -7,6 +7,6 @@ Read `files` (bytes, limits and errors) and `documents` (JSON and TOML) first. T
 
 - saved objects: `storage`, `migrations`;
 - instances: `notation`, `instances`;
-- bids: `sheets` (rows of cells), `layout` (the header), `amounts` (numbers), `totals`, `columns`,
-  and `bids`, which makes the distribution.
+- bids: `cells`, `sheets` (rows of cells), `layout` (the header), `amounts` (numbers), `totals`,
+  `columns`, and `bids`, which makes the distribution.
 """

@@ -8,19 +8,10 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from typing import TypeAlias
 
+from riskmech.io.cells import Cell, is_missing
 from riskmech.model.checks import LARGEST_AMOUNT
 from riskmech.model.errors import InputError
-
-Cell: TypeAlias = str | float
-
-MISSING = frozenset(
-    ["", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "-", "–", "—", "?", "."]
-)
-
-_EXACT_DIGITS = 16
-"""A longer number, such as an identifier, may not fit in a float and is compared as text."""
 
 _CODES = "USD EUR GBP CHF JPY CNY CAD AUD NZD SEK NOK DKK PLN CZK HUF INR BRL MXN ZAR RUB KRW"
 _SIGNS = "".join(c for c in map(chr, range(0x20C1)) if unicodedata.category(c) == "Sc")
@@ -45,26 +36,12 @@ _BIN = re.compile(
 )
 
 
-def plain(cell: object) -> Cell:
-    """A cell in the form in which it is compared: a number, or text in lower case."""
-    text = unicodedata.normalize("NFKC", str(cell)).strip().casefold()
-    try:
-        return float(text) if math.isfinite(float(text)) and len(text) < _EXACT_DIGITS else text
-    except ValueError:
-        return text
-
-
 def refuse_bins(text: str) -> None:
     """Refuse a range of values, which does not say what the values in it were."""
     if found := _BIN.search(text):
         raise InputError(
             f"{found[0][:40]!r} is a bin, not a value; write each bin's lower end in its place"
         )
-
-
-def is_missing(cell: Cell) -> bool:
-    """Whether a cell is empty, or says that there is no value."""
-    return isinstance(cell, str) and cell.strip().casefold() in MISSING
 
 
 def _tidy(cell: str) -> str:
@@ -101,7 +78,7 @@ def read_amounts(
     def fault(cell: Cell, problem: str) -> InputError:
         return InputError(f"{place(cell)}: {str(cell)[:40]!r} {problem}")
 
-    for cell in dict.fromkeys(cells):
+    for cell in cells:
         if not isinstance(cell, str):
             if not 0 <= cell <= LARGEST_AMOUNT:
                 raise fault(cell, "is out of range; bids and counts must be 0 or more, and finite")
@@ -162,4 +139,5 @@ def read_amounts(
 
 def _currency(sign: str) -> str:
     same = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
-    return same.get(sign.upper().replace(" ", ""), sign.upper().replace(" ", "").rstrip("."))
+    code = sign.upper().replace(" ", "").rstrip(".")
+    return same.get(code, code)

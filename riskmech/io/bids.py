@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from riskmech.io.amounts import Cell
 from riskmech.io.columns import MOST_ROWS, Columns, listed, read_columns, several
 from riskmech.io.files import located, shortlist
 from riskmech.io.layout import Request
 from riskmech.io.sheets import ONE_COLUMN, Source, source_name
-from riskmech.model.arrays import Floats
+from riskmech.model.arrays import Floats, Ints
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import FileError, InputError
 from riskmech.model.tolerances import ROUNDED_SHARES
@@ -88,9 +87,8 @@ class Bids:
         return tuple(np.repeat(values, counts.astype(np.int64)).tolist())
 
     def __str__(self) -> str:
-        counts = {reason: len(rows) for reason, rows in self.left_out.items()}
-        counts |= {name: getattr(self, name) for name in ("missing_value", "missing_key", "totals")}
-        left_out = ", ".join(f"{counts[r]:,} {why}" for r, why in _REASONS.items() if counts.get(r))
+        counts = {r: getattr(self, r, len(self.left_out.get(r, ()))) for r in _REASONS}
+        left_out = ", ".join(f"{counts[r]:,} {why}" for r, why in _REASONS.items() if counts[r])
         return (
             f"{self.values:,} values ({len(self.distribution.values):,} distinct) from "
             f"{self.rows:,} rows; rows left out: {left_out or 'none'}; read as {self.read_as}"
@@ -255,10 +253,10 @@ def read_profile(
 
 def _complete_rows(table: Columns, keys: int) -> tuple[Columns, Floats]:
     """The rows that have a value, a count and every key, and their counts."""
-    table = table.without(np.isnan(table.values).all(axis=1), "missing_value")
+    table = table.without(np.asarray(np.isnan(table.values).all(axis=1)), "missing_value")
     for column in table.layout.others[:keys]:
-        absent = {cell for cell in set(table.cells[column]) if str(cell).strip() in _NO_KEY}
-        table = table.without([cell in absent for cell in table.cells[column]], "missing_key")
+        absent = table.cells[column].map(lambda cell: str(cell).strip() in _NO_KEY)
+        table = table.without(absent, "missing_key")
     if table.layout.counts is None:
         return table, np.ones(len(table.numbers))
     weights = table.amounts(table.layout.counts, table.mark, shares=True)[0]
@@ -299,20 +297,21 @@ def _account(table: Columns) -> str:
     return ", ".join(parts)
 
 
-def _observations(table: Columns, keys: int) -> tuple[Floats, Any]:
-    """The values that count, and the position of the row of each."""
+def _observations(table: Columns, keys: int) -> tuple[Floats, Ints]:
+    """The values that count, in the order of the file, and the position of the row of each."""
     if not keys:
         rows, columns = np.nonzero(~np.isnan(table.values))
         return table.values[rows, columns], rows
     values = np.nanmax(table.values, axis=1)
     groups = np.zeros(len(values), np.int64)
     for cells in (table.cells[column] for column in table.layout.others[:keys]):
-        codes: dict[str, int] = {}
-        code_of: dict[Cell, int] = {
-            cell: codes.setdefault(str(cell).strip(), len(codes)) for cell in dict.fromkeys(cells)
-        }
-        own = np.fromiter(map(code_of.__getitem__, cells), np.int64, len(cells))
-        groups = np.unique(groups * len(codes) + own, return_inverse=True)[1]
-    order = np.lexsort((values, groups))
-    highest = order[np.diff(groups[order], append=-1) != 0]
-    return values[highest], highest
+        code_of: dict[str, int] = {}
+        codes = [code_of.setdefault(str(cell).strip(), len(code_of)) for cell in cells.distinct]
+        pairs = groups * len(codes) + np.take(codes, cells.codes)
+        groups = np.unique(pairs, return_inverse=True)[1]
+    highest, last = np.zeros(groups.max() + 1), np.zeros(groups.max() + 1, np.int64)
+    np.maximum.at(highest, groups, values)
+    rows = np.flatnonzero(values == highest[groups])
+    np.maximum.at(last, groups[rows], rows)
+    rows = np.sort(last)
+    return values[rows], rows

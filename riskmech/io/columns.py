@@ -4,23 +4,26 @@ import contextlib
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from operator import itemgetter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
 
-from riskmech.io.amounts import Cell, is_missing, looks_numeric, plain, read_amounts, refuse_bins
+from riskmech.io.amounts import looks_numeric, read_amounts, refuse_bins
+from riskmech.io.cells import Cell, Column, ColumnBuilder, is_blank, is_missing, plain
 from riskmech.io.files import shortlist, unknown
-from riskmech.io.layout import Layout, Request, find_layout, is_blank
+from riskmech.io.layout import Layout, Request, find_layout
 from riskmech.io.sheets import ONE_COLUMN, UNCALCULATED, Sheet, Source, sheets
 from riskmech.io.totals import TOTAL, find_totals, statistic_named
 from riskmech.model import checks
-from riskmech.model.arrays import Floats
+from riskmech.model.arrays import Bools, Floats, Ints
 from riskmech.model.errors import FileError, InputError, TooLargeError
 
 MOST_ROWS = 10_000_000
+
+BATCH_ROWS = 256
+"""Rows are turned into columns this many at a time, while they are in the processor's cache."""
 
 LISTED_ROWS = 8
 """A message gives at most this many row numbers."""
@@ -36,16 +39,19 @@ class Columns:
     """The wanted cells of the rows of data. `values` is rows × columns, with NaN for no value."""
 
     layout: Layout
-    cells: dict[int, Sequence[Cell]]
-    numbers: list[int]
+    cells: dict[int, Column[Cell]]
+    labels: Column[str]
+    """Each row's first cell that holds no bid, or a later one that says Total."""
+    numbers: Ints
+    """Each row's number in the file."""
     values: Floats
-    mark: str | None
     left_out: dict[str, list[int]]
-    notes: list[str]
+    mark: str | None = None
+    notes: Sequence[str] = ()
 
     def place(self, column: int, cell: Cell) -> str:
         """The first row of a column that holds a cell."""
-        number = self.numbers[self.cells[column].index(cell)]
+        number = self.numbers[self.cells[column].rows_with(cell)[0]]
         return f"row {number}, column {self.layout.name(column)!r}"
 
     def amounts(
@@ -53,21 +59,22 @@ class Columns:
     ) -> tuple[Floats, str | None]:
         """One column as numbers, with NaN where one is missing, and its decimal mark."""
         cells, codes = self.cells[column], set(map(plain, missing))
-        absent = {cell for cell in set(cells) if plain(cell) in codes} if codes else set()
+        absent = {cell for cell in cells.distinct if plain(cell) in codes} if codes else set()
         # Where commas part the columns, a point is a decimal mark unless some cell shows otherwise.
         assumed = "." if self.layout.sheet.delimiter == "," else None
 
         def remedy(cell: Cell) -> str:
             if not str(cell).isascii() and self.layout.sheet.guessed_encoding:
                 return "if its letters look wrong, set --encoding, as in --encoding cp1250"
-            texts = len(list(itertools.takewhile(lambda c: not looks_numeric(c), cells[:4])))
-            if cell in cells[:texts] and texts < len(cells[:4]):
+            top = [cells[row] for row in range(min(4, len(self.numbers)))]
+            texts = len(list(itertools.takewhile(lambda own: not looks_numeric(own), top)))
+            if cell in top[:texts] and texts < len(top):
                 rows = ",".join(map(str, self.numbers[:texts]))
                 return f"pass over headings with --skip-rows {rows}, or declare it with --missing"
             return "fix it, or declare it with --missing (missing= in Python)"
 
         known, mark = read_amounts(
-            itertools.filterfalse(absent.__contains__, cells),
+            itertools.filterfalse(absent.__contains__, cells.distinct),
             decimal,
             assumed,
             lambda cell: self.place(column, cell),
@@ -75,37 +82,33 @@ class Columns:
             shares,
         )
         known |= dict.fromkeys(absent, math.nan)
-        amounts = np.fromiter(map(known.__getitem__, cells), float, len(cells))
+        amounts = cells.map(known.__getitem__, float)
         coded = np.isin(amounts, [code for code in codes if isinstance(code, float)])
         return np.where(coded, math.nan, amounts), mark
 
-    def answers(self, column: int) -> Any:
-        """One column of yes and no, as a Boolean array."""
-        known = {cell: _ANSWERS.get(plain(cell)) for cell in self.cells[column]}
+    def answers(self, column: int) -> Bools:
+        """One column of yes and no."""
+        known = {cell: _ANSWERS.get(plain(cell)) for cell in self.cells[column].distinct}
         for cell in (cell for cell, answer in known.items() if answer is None):
             raise InputError(
                 f"{self.place(column, cell)}: {str(cell)[:40]!r} is neither yes nor no; "
                 "write yes/no, Y/N, 1/0 or true/false"
             )
-        return np.array([known[cell] for cell in self.cells[column]], bool)
+        return self.cells[column].map(known.__getitem__)
 
-    def without(self, dropped: Any, reason: str) -> "Columns":
-        """The table less the rows of a Boolean mask, which are recorded under `reason`."""
-        if not np.any(dropped):
+    def without(self, dropped: Bools, reason: str) -> "Columns":
+        """The table less the rows of a mask, which are recorded under `reason`."""
+        if not dropped.any():
             return self
-        stays = np.logical_not(dropped).tolist()
-        gone = [*self.left_out.get(reason, []), *itertools.compress(self.numbers, dropped)]
+        gone = [*self.left_out.get(reason, []), *self.numbers[dropped].tolist()]
         return evolve(
             self,
-            cells={at: list(itertools.compress(own, stays)) for at, own in self.cells.items()},
-            numbers=list(itertools.compress(self.numbers, stays)),
-            values=self.values[stays],
+            cells={at: own.take(~dropped) for at, own in self.cells.items()},
+            labels=self.labels.take(~dropped),
+            numbers=self.numbers[~dropped],
+            values=self.values[~dropped],
             left_out=self.left_out | {reason: sorted(gone)},
         )
-
-
-LABELS = -1
-"""The key in `Columns.cells` of each row's label, which is its first cell that holds no bid."""
 
 
 def listed(numbers: Sequence[int]) -> str:
@@ -153,7 +156,7 @@ def read_columns(
     table = evolve(table, values=values, mark=next(iter(marks), None))
     if not keep_all_rows:
         table = _without_totals(table)
-    if hidden := sorted(table.layout.sheet.hidden.intersection(table.numbers)):
+    if hidden := table.numbers[np.isin(table.numbers, table.layout.sheet.hidden)].tolist():
         note = f"hidden in the worksheet, but read: {listed(hidden)}; choose rows with --where"
         return evolve(table, notes=[*table.notes, note])
     return table
@@ -179,46 +182,64 @@ def _find(readings: list[Sheet], request: Request) -> Layout:
     return _find(readings, evolve(request, values=[n.strip() for n in str(first).split(",")]))
 
 
-def _collect(layout: Layout, skipped: frozenset[int]) -> Columns:
-    """The wanted cells and the label of every row below the header that is not blank."""
-    sheet, width, columns = layout.sheet, layout.width, layout.columns
+def _batches(layout: Layout) -> Iterator[list[Sequence[Cell]]]:
+    """The rows below the header, in batches of rows that are equally long."""
+    sheet, width, number = layout.sheet, layout.width, layout.skipped + 1
     if sheet.lines - layout.skipped > MOST_ROWS:
         raise TooLargeError(f"it has over {MOST_ROWS:,} rows; make it a histogram")
-    others = [at for at in layout.used if at not in (*layout.values, *layout.filters)]
-    pick = itemgetter(*columns, others[0] if others else 0)
-    padding = [""] * (max(width, *columns, *others) + 1)
-    picked: list[Cell] = []  # flat, because a million small tuples keep the garbage collector busy
-    numbers: list[int] = []
+    least = max(width, max(*layout.columns, *layout.used) + 1)
     rows = itertools.islice(sheet.rows(), layout.skipped, None)
-    for number, row in enumerate(rows, layout.skipped + 1):
-        if len(row) != width:
-            if sheet.delimiter and not is_blank(row[width:]):
-                refuse_bins(",".join(map(str, row)))
-                raise FileError(
-                    f"row {number}: it has {len(row)} cells, but the table has {width} columns; "
-                    f"put quotation marks around any cell that holds {sheet.delimiter!r}"
-                )
-            row = [*row, *padding[len(row) :]]
-        cells = pick(row)
-        if (isinstance(cells[0], str) and cells[0].strip()) or not is_blank(row):
-            picked += cells
-            numbers.append(number)
-            if not others:
-                picked[-1] = ""
-            elif cells[-1] == "" or not _TOTAL_CELLS.isdisjoint(row):
-                texts = [str(row[at]) for at in others if at < len(row) and row[at] != ""]
-                picked[-1] = next(filter(TOTAL.search, texts), texts[0] if texts else "")
-    stride = len(columns) + 1
-    found = {column: picked[at::stride] for at, column in enumerate([*columns, LABELS])}
+    while batch := list(itertools.islice(rows, BATCH_ROWS)):
+        if (lengths := set(map(len, batch))) != {width} or width < least:
+            for at, row in enumerate(batch):
+                if sheet.delimiter and not is_blank(row[width:]):
+                    refuse_bins(",".join(map(str, row)))
+                    raise FileError(
+                        f"row {number + at}: it has {len(row)} cells, but the table has {width} "
+                        "columns; put quotation marks around any cell that holds "
+                        f"{sheet.delimiter!r}"
+                    )
+            longest = max(least, *lengths)
+            batch = [[*row, *[""] * (longest - len(row))] for row in batch]
+        yield batch
+        number += len(batch)
+
+
+def _label(row: Sequence[Cell], unread: list[int]) -> str:
+    """A row's label, from among the `unread` columns."""
+    texts = [str(row[at]) for at in unread if row[at] != ""] or [""]
+    look_further = row[unread[0]] == "" or not _TOTAL_CELLS.isdisjoint(row)
+    return next(filter(TOTAL.search, texts), texts[0]) if look_further else texts[0]
+
+
+def _collect(layout: Layout, skipped: frozenset[int]) -> Columns:
+    """The wanted cells and the label of every row below the header that is not blank."""
+    unread = [at for at in layout.used if at not in (*layout.values, *layout.filters)]
+    builders = {at: ColumnBuilder() for at in (*layout.columns, *unread[:1])}
+    filled: list[bool] = []
+    other_labels: dict[int, str] = {}
+    for batch in _batches(layout):
+        columns = list(zip(*batch, strict=True))
+        for at, builder in builders.items():
+            builder.extend(columns[at])
+        if unread and ("" in columns[unread[0]] or not all(map(_TOTAL_CELLS.isdisjoint, columns))):
+            other_labels |= {at: _label(row, unread) for at, row in enumerate(batch, len(filled))}
+        has_no_gap = all(map(str.strip, map(str, columns[layout.values[0]])))
+        filled += [True] * len(batch) if has_no_gap else [not is_blank(row) for row in batch]
+    first, rows = layout.skipped + 1, np.flatnonzero(filled)
     # Every row of a merged cell has its key, but a merged bid is one bid.
-    position = {number: at for at, number in enumerate(numbers)} if sheet.merged else {}
-    for column, top, bottom in sheet.merged:
-        if column in (*layout.others, *layout.filters) and top in position:
-            for number in filter(position.__contains__, range(top, min(bottom, numbers[-1]) + 1)):
-                found[column][position[number]] = found[column][position[top]]
+    sources = {at: np.arange(len(filled)) for at in layout.columns}
+    for at, top, bottom in layout.sheet.merged:
+        if at in (*layout.others, *layout.filters) and top >= first:
+            sources[at][top - first : bottom - first + 1] = top - first
+    cells = {at: builders[at].column().take(own[rows]) for at, own in sources.items()}
+    labels = Column([""], np.zeros(len(rows), np.int64))
+    if unread:
+        found = builders[unread[0]].column(other_labels).take(rows)
+        labels = Column(list(map(str, found.distinct)), found.codes)
     left_out = {"skipped": sorted(skipped)} if skipped else {}
-    table = Columns(layout, dict(found), numbers, np.empty((len(numbers), 0)), None, left_out, [])
-    for column in (column for column in columns if UNCALCULATED in found[column]):
+    table = Columns(layout, cells, labels, first + rows, np.empty((len(rows), 0)), left_out)
+    for column in (at for at, own in cells.items() if UNCALCULATED in own.distinct):
         raise FileError(
             f"{table.place(column, UNCALCULATED)}: its formula has no saved result; "
             "open the workbook in a spreadsheet program, recalculate and save it"
@@ -229,7 +250,7 @@ def _collect(layout: Layout, skipped: frozenset[int]) -> Columns:
 def _choose(table: Columns, column: int, wanted: list[Any]) -> Columns:
     """The rows whose cell in a column is one of those wanted."""
     cells, allowed = table.cells[column], set(map(plain, wanted))
-    held = {cell: plain(cell) for cell in dict.fromkeys(cells)}
+    held = {cell: plain(cell) for cell in cells.distinct}
     for absent in sorted(allowed.difference(held.values()), key=str) if allowed else ["nothing"]:
         raise unknown(f"row whose {table.layout.name(column)!r} is", absent, map(str, held))
     letters = {re.sub(r"\W", "", own) for own in allowed if isinstance(own, str)}
@@ -237,40 +258,38 @@ def _choose(table: Columns, column: int, wanted: list[Any]) -> Columns:
     if near := [own for own in map(str, refused) if re.sub(r"\W", "", own) in letters]:
         note = f"not chosen, though spelt much the same: {shortlist(near)}"
         table = evolve(table, notes=[*table.notes, note])
-    return table.without([held[cell] not in allowed for cell in cells], "filtered")
+    return table.without(cells.map(lambda cell: held[cell] not in allowed), "filtered")
 
 
 def _without_labels_for_values(table: Columns) -> Columns:
     """Leave out rows with a label in the place of the value, as below a histogram."""
     cells, counted = table.cells[table.layout.values[0]], table.layout.counts
-    texts = (cell for cell in set(cells) if isinstance(cell, str) and not cell[-1:].isdigit())
+    texts = (cell for cell in cells.distinct if isinstance(cell, str) and not cell[-1:].isdigit())
     labels: set[Cell] = set(filter(statistic_named, texts))
     if counted is not None and not looks_numeric(cells[-1]) and not is_missing(cells[-1]):
         *counts, last = np.nan_to_num(table.amounts(counted, None, shares=True)[0])
         if len(counts) > 1 and math.isclose(sum(counts), last) and str(cells[-1])[0].isalpha():
             labels.add(cells[-1])
-    return table.without([cell in labels for cell in cells], "totals") if labels else table
+    return table.without(cells.map(labels.__contains__), "totals")
 
 
 def _without_totals(table: Columns) -> Columns:
     """Leave out the rows that are totals or statistics in every column where they have a value."""
-    labels = list(map(str, table.cells[LABELS]))
     present = ~np.isnan(table.values)
-    votes = np.zeros(len(labels), int)
+    votes = np.zeros(len(present), int)
     notes: dict[str, None] = {}
     passed = {*table.left_out.get("filtered", ()), *table.left_out.get("skipped", ())}
-    ends = table.numbers[-2:]
+    ends = table.numbers[-2:].tolist()
     after_gap = bool(ends) and not passed.issuperset(range(ends[0] + 1, ends[-1]))
     for values, has in zip(table.values.T, present.T, strict=True):
         if has.any():
-            own_labels = list(itertools.compress(labels, has.tolist()))
-            numbers = list(itertools.compress(table.numbers, has.tolist()))
-            totals, doubts = find_totals(values[has], own_labels, numbers, after_gap)
+            labels, numbers = table.labels.take(has), table.numbers[has]
+            totals, doubts = find_totals(values[has], labels, numbers, after_gap)
             votes[np.flatnonzero(has)[totals]] += 1
             notes.update(dict.fromkeys(doubts))
     dropped = (votes > 0) & (votes == present.sum(axis=1))
     for at in np.flatnonzero((votes > 0) & ~dropped)[:LISTED_ROWS]:
         notes[f"row {table.numbers[at]} was kept, though it is a total in some columns"] = None
-    for at in np.flatnonzero(~present.any(axis=1)):
-        dropped[at] = bool(TOTAL.search(labels[at]))  # it has no bid to lose
+    for at in np.flatnonzero(~present.any(axis=1)).tolist():
+        dropped[at] = bool(TOTAL.search(table.labels[at]))  # it has no bid to lose
     return evolve(table, notes=[*table.notes, *notes]).without(dropped, "totals")

@@ -74,16 +74,16 @@ def read_bytes(path: PathLike, limit: int = MOST_BYTES) -> bytes:
     """A file's content."""
     try:
         with open(path, "rb") as stream:
-            too_large = os.fstat(stream.fileno()).st_size > limit
-            content = b"" if too_large else stream.read(limit + 1)
+            size = os.fstat(stream.fileno()).st_size
+            content = b"" if size > limit else stream.read(limit + 1)
     except (OSError, ValueError) as error:
         raise FileError(f"it cannot be read {_cause(error, 'check the path')}") from None
-    return within_limit(content, limit, too_large)
+    return within_limit(content, limit, size)
 
 
-def within_limit(content: bytes, limit: int = MOST_BYTES, too_large: bool = False) -> bytes:
-    """The content, unless it is empty or too large."""
-    if too_large or len(content) > limit:
+def within_limit(content: bytes, limit: int = MOST_BYTES, size: int = 0) -> bytes:
+    """The content, unless it is empty or too large. `size` is that of a file left unread."""
+    if max(size, len(content)) > limit:
         raise TooLargeError(f"it is larger than {limit // 2**20} MiB; keep only what is needed")
     if not content.strip():
         raise FileError("it is empty; save it again")

@@ -2,7 +2,7 @@
 
 from typing import Any, TypeVar, overload
 
-from riskmech.io.documents import read_document, require_kind, table_of, with_keys
+from riskmech.io.documents import read_document, require_kind, with_keys
 from riskmech.io.files import PathLike, located
 from riskmech.io.notation import parse_utility
 from riskmech.io.storage import from_document
@@ -113,17 +113,16 @@ def _buyer(entry: Any) -> Buyer:
 
 
 def _items(entry: Any) -> list[Distribution]:
+    with_keys(entry, ["items"], ["count"])
     distributions = []
-    for index, item in enumerate(
-        checks.listed(with_keys(entry, ["items"], ["count"])["items"], "items")
-    ):
+    for index, item in enumerate(checks.listed(entry["items"], "items")):
         with located(f"items[{index}]"):
             distributions.append(_distribution(with_keys(item, [], _DISTRIBUTION_KEYS)))
     return distributions
 
 
-def _distribution(entry: Any) -> Distribution:
-    table = {key: table_of(entry)[key] for key in _DISTRIBUTION_KEYS if key in entry}
+def _distribution(entry: dict[str, Any]) -> Distribution:
+    table = {key: entry[key] for key in _DISTRIBUTION_KEYS if key in entry}
     for key, numbers in table.items():
         if isinstance(numbers, list) and any(isinstance(number, bool) for number in numbers):
             raise InputError(f"{key} holds true or false; write numbers")

@@ -9,7 +9,8 @@ from typing import TypeAlias
 
 from attrs import frozen
 
-from riskmech.io.amounts import Cell, is_missing, looks_numeric, plain, refuse_bins
+from riskmech.io.amounts import looks_numeric, refuse_bins
+from riskmech.io.cells import Cell, is_blank, is_missing, plain
 from riskmech.io.files import shortlist, unknown
 from riskmech.io.sheets import ONE_COLUMN, UNCALCULATED, Sheet
 from riskmech.model.errors import FileError, InputError, RiskmechError
@@ -77,11 +78,6 @@ class Layout:
 
 def _name(cell: Cell) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(cell)).split()).casefold()
-
-
-def is_blank(row: Sequence[Cell]) -> bool:
-    """Whether a row holds nothing."""
-    return all(isinstance(cell, str) and not cell.strip() for cell in row)
 
 
 def _has_number(row: Sequence[Cell]) -> bool:
@@ -175,9 +171,8 @@ def _layout(sheet: Sheet, top: Top, request: Request) -> Layout:
     if not data:
         raise FileError(_NO_DATA)
     used = sorted({at for row in data for at, cell in enumerate(row) if not is_blank([cell])})
-    if sum(map(bool, header)) == 1 < len(used) and _name(wanted[0] or "-") not in map(
-        _name, header
-    ):
+    first_name = _name(wanted[0] or "-")
+    if sum(map(bool, header)) == 1 < len(used) and first_name not in map(_name, header):
         header = []  # a title, over a table with no header
     counts = [at for at, title in enumerate(header) if _name(title) in _COUNT_NAMES]
     if len(used) == 2 and set(map(_name, header)) & {"value", "values"}:
@@ -202,7 +197,7 @@ def _layout(sheet: Sheet, top: Top, request: Request) -> Layout:
     # Numbers beside the values may be their counts, under any heading.
     unused = [at for at in spare if at in counts or _is_measure(at, values[0], header, data)]
     width = len(header) or max(map(len, data))
-    by_name = title == _name(wanted[0] or "-") or bool(_MONEY.search(title))
+    by_name = title == first_name or bool(_MONEY.search(title))
     return Layout(
         sheet, skipped, width, header, used, values, counted, others, filters, by_name,
         unused if may_count else [],

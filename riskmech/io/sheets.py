@@ -11,12 +11,13 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
 from functools import partial
 from typing import IO, Any, Protocol, TypeAlias
 
 from attrs import evolve, frozen
 
-from riskmech.io.amounts import Cell
+from riskmech.io.cells import Cell
 from riskmech.io.files import MOST_BYTES, PathLike, decode, read_bytes, unknown, within_limit
 from riskmech.model.errors import FileError, InputError, RiskmechError, TooLargeError
 
@@ -66,7 +67,7 @@ class Sheet:
     guessed_encoding: bool = False
     has_header: bool = False
     """Whether the first row is known to be the header."""
-    hidden: frozenset[int] = frozenset()
+    hidden: Sequence[int] = ()
     merged: Sequence[tuple[int, int, int]] = ()
     """The column from 0, and the first and last row from 1, of each merged cell."""
 
@@ -111,14 +112,14 @@ def _content(source: Any) -> tuple[bytes, str | None]:
 
 def _frame(frame: Any) -> Sheet:
     """A DataFrame as the rows of its CSV file, so that the header is row 1."""
-    if hasattr(frame, "itertuples") and set(frame.index.names) - {None, *frame.columns}:
+    pandas = hasattr(frame, "itertuples")
+    if pandas and set(frame.index.names) - {None, *frame.columns}:
         frame = frame.reset_index(allow_duplicates=True)
 
     def rows() -> Rows:
         yield [str(name) for name in frame.columns]
-        pandas = hasattr(frame, "itertuples")
         for row in frame.itertuples(index=False, name=None) if pandas else frame.iter_rows():
-            cells = ["" if str(x) in ("nan", "<NA>", "NaT") else _cell(x) for x in row]
+            cells = ["" if str(x) in ("nan", "NaN", "<NA>", "NaT") else _cell(x) for x in row]
             yield ["NA"] * len(cells) if set(cells) == {""} else cells
 
     return Sheet(rows, "a DataFrame", lines=len(frame) + 1, has_header=True)
@@ -182,11 +183,13 @@ def _text_rows(text: bytes, delimiter: str) -> Rows:
 
 
 def _cell(value: Any) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    """A number as an int or a float, and anything else as text."""
+    if isinstance(value, bool) or not isinstance(value, int | float | Decimal | numbers.Real):
+        return "" if value is None else str(value)
+    if isinstance(value, int | float):
         return value
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return float(str(value) if "/" not in str(value) else value)
-    return "" if value is None else str(value)
+    text = str(value)  # numpy's float32(12.1) is read as it prints, and a long key keeps its digits
+    return int(text) if text.isdecimal() else float(value if "/" in text else text)
 
 
 def _worksheets(content: bytes, wanted: str | None) -> list[Sheet]:
@@ -240,7 +243,7 @@ def _worksheets(content: bytes, wanted: str | None) -> list[Sheet]:
         return Sheet(
             partial(rows, page, uncalculated),
             f"worksheet {page.title!r}",
-            hidden=frozenset(map(int, hidden)),
+            hidden=list(map(int, hidden)),
             merged=[(left - 1, top, bottom) for left, top, _, bottom in bounds],
         )
 

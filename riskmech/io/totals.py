@@ -8,13 +8,12 @@ asked.
 
 import itertools
 import re
-from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
 
-from riskmech.io.amounts import Cell
-from riskmech.model.arrays import Floats
+from riskmech.io.cells import Cell, Column
+from riskmech.model.arrays import Floats, Ints
 from riskmech.model.errors import InputError
 from riskmech.model.tolerances import AGREEMENT
 
@@ -58,18 +57,18 @@ def _rounds_to(exact: float, shown: float) -> bool:
 
 
 def find_totals(
-    values: Floats, labels: Sequence[str], numbers: Sequence[int], after_gap: bool
+    values: Floats, labels: Column[str], numbers: Ints, after_gap: bool
 ) -> tuple[list[int], list[str]]:
     """The positions of the totals and statistics among `values`, and notes on doubtful rows.
 
     `numbers` count rows in the file. `after_gap` says that a blank row precedes the last one.
     """
-    typical = sorted(map(_wordiness, labels[:TYPICAL_ROWS]))
+    typical = sorted(_wordiness(labels[at]) for at in range(min(len(values), TYPICAL_ROWS)))
     usual = typical[(len(typical) - 1) // 2]
-    texts = set(filter(_LETTER.search, set(labels)))
+    texts = list(filter(_LETTER.search, labels.distinct))
     odd = {label for label in texts if _wordiness(label) > usual}
     marks = odd.union(filter(TOTAL.search, texts))
-    marked = [at for at, label in enumerate(labels) if label in marks] if marks else []
+    marked = np.flatnonzero(labels.map(marks.__contains__)).tolist()
     totals = _sums(values, labels, marked)
     totals |= _closing_statistics(values, labels, odd, totals)
 
@@ -96,9 +95,9 @@ def find_totals(
     return sorted(totals), notes
 
 
-def _is_single(label: str, labels: Sequence[str]) -> bool:
+def _is_single(label: str, labels: Column[str]) -> bool:
     """Whether a label occurs once, unlike a category such as N or average."""
-    return labels.count(label) == 1
+    return len(labels.rows_with(label)) == 1
 
 
 def _question(number: int, doubt: str) -> InputError:
@@ -108,7 +107,7 @@ def _question(number: int, doubt: str) -> InputError:
     )
 
 
-def _sums(values: Floats, labels: Sequence[str], marked: list[int]) -> set[int]:
+def _sums(values: Floats, labels: Column[str], marked: list[int]) -> set[int]:
     """The marked rows that are the sum of the group above or below them, or of all other rows."""
     before = np.concatenate([[0], np.cumsum(values)])
     unmarked_sum = before[-1] - values[marked].sum()
@@ -135,7 +134,7 @@ def _sums(values: Floats, labels: Sequence[str], marked: list[int]) -> set[int]:
 
 
 def _closing_statistics(
-    values: Floats, labels: Sequence[str], odd: set[str], totals: set[int]
+    values: Floats, labels: Column[str], odd: set[str], totals: set[int]
 ) -> set[int]:
     """The last rows, if they are labelled and are statistics of the rows before them."""
     closing = range(max(2, len(values) - CLOSING_ROWS), len(values))
@@ -167,9 +166,7 @@ def _closing_statistics(
     return set()
 
 
-def _unmarked(
-    values: Floats, labels: Sequence[str], numbers: Sequence[int], after_gap: bool
-) -> list[str]:
+def _unmarked(values: Floats, labels: Column[str], numbers: Ints, after_gap: bool) -> list[str]:
     """Notes on rows that only arithmetic sets apart. A likely total is a question."""
     last, running = len(values) - 1, np.cumsum(values)
     if last < 2 or not running[-1]:
@@ -184,14 +181,14 @@ def _unmarked(
     notes = []
     for at, terms in sums.items():
         worded = bool(_WORD.fullmatch(labels[at])) and _is_single(labels[at], labels)
-        bare = not labels[at] and (any(labels) or terms > UNLIKELY_TERMS + 1)
+        bare = not labels[at] and (any(labels.distinct) or terms > UNLIKELY_TERMS + 1)
         at_an_end = at == 0 or at > last - CLOSING_ROWS
         if terms >= UNLIKELY_TERMS and at_an_end and (worded or bare or (after_gap and at == last)):
             raise _question(numbers[at], "looks like the total of other rows")
         if terms >= UNLIKELY_TERMS or at == last:
             notes.append(f"row {numbers[at]} was kept, though it equals the sum of other rows")
     mean = running[-2] / last
-    unusual = _WORD.fullmatch(labels[last]) or (not labels[last] and any(labels))
+    unusual = _WORD.fullmatch(labels[last]) or (not labels[last] and any(labels.distinct))
     if last >= UNLIKELY_TERMS and unusual and _rounds_to(mean, values[last]):
         notes.append(f"row {numbers[last]} was kept, though it equals the mean of the rows above")
     return notes[:LISTED_NOTES]

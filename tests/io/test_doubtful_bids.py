@@ -3,9 +3,10 @@
 import gzip
 import io
 import json
+import random
+from decimal import Decimal
 
 import openpyxl
-import pandas as pd
 import pytest
 
 import riskmech as rm
@@ -95,6 +96,7 @@ def test_possible_counts_are_reported_as_unused(name):
         ('bin,count\n"(0, 10]",4\n', {}, "is a bin"),
         ("bin,count\n(0, 10],4\n", {}, "is a bin"),
         (gzip.compress(LOTS.encode())[:-9], {}, "cannot be read"),
+        (NAMES + "Dan,1,5\n", {"where": {"who": "Ann"}}, "row 5: it has 3 cells"),
         (LOTS + "4,Unsold\n", {}, "row 5.*--missing"),
         (NAMES, {"where": {"who": "Anne"}}, "did you mean 'Ann'"),
         (WON + "d,5,maybe\n", {"censored_column": "won"}, "row 5.*neither yes nor no"),
@@ -124,11 +126,35 @@ def test_hidden_rows_are_reported_and_merged_keys_read():
     assert "hidden in the worksheet, but read: row 4" in str(found)
 
 
-def test_a_data_frame():
-    frame = pd.DataFrame({"item": ["pen", "ink", "pen"], "bid": [1.234, 5, None]})
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_a_data_frame(library):
+    table = pytest.importorskip(library).DataFrame
+    frame = table({"item": ["pen", "ink", "pen"], "bid": [1.234, 5.0, None]})
     found = rm.read_bids(frame, where={"item": "pen"})
     assert (found.sample, found.left_out) == ((1.234,), {"filtered": (3,), "missing_value": (4,)})
     assert rm.read_bids(frame["bid"]).sample == (1.234, 5)
+    keys, bids = [Decimal(2**60), Decimal(2**60 + 1)], [Decimal("1.200"), Decimal("950.000")]
+    assert rm.read_bids(table({"id": keys, "bid": bids}), highest_per="id").sample == (1.2, 950)
+
+
+def test_a_long_table_agrees_with_a_plain_loop():
+    source, lines, highest, gaps = random.Random(0), ["lot,who,bid"], {}, []
+    for number in range(2, 3 * columns.BATCH_ROWS):
+        key, bid = (source.randrange(30), source.choice("abc")), source.randrange(500)
+        if number in (columns.BATCH_ROWS + 1, columns.BATCH_ROWS + 9):
+            lines.append("{},{}".format(*key))
+            gaps.append(number)
+        elif number == columns.BATCH_ROWS + 2:
+            lines.append("")
+        else:
+            lines.append("{},{},{}".format(*key, bid))
+            highest[key] = max(highest.get(key, (0, 0)), (bid, number))
+    total = sum(int(line.split(",")[2]) for line in lines[1:] if line.count(",") == 2)
+    found = read("\n".join([*lines, f",Total,{total}"]), highest_per="lot,who")
+    assert found.sample == tuple(bid for bid, _ in sorted(highest.values(), key=lambda x: x[1]))
+    assert found.left_out == {"totals": (len(lines) + 1,), "missing_value": tuple(gaps)}
+    with pytest.raises(rm.FileError, match=f"row {len(lines) + 1}: it has 4 cells"):
+        read("\n".join([*lines, "1,a,2,3"]))
 
 
 def test_offers_and_censored_bids():
