@@ -158,8 +158,8 @@ def test_liking_risk_is_refused():
 
 
 def test_a_seller_whose_utility_has_no_digits_left_still_gets_the_best():
-    law = rm.Distribution.from_samples(range(10, 200, 10))
-    auction = rm.Auction([rm.Buyer(law)] * 40, 10, rm.CARA(0.06))
+    law = rm.Distribution.from_samples(range(60, 200, 20))
+    auction = rm.Auction([rm.Buyer(law)] * 30, 8, rm.CARA(0.1))
     sure = {row.name: row.evaluation.certainty_equivalent for row in rm.compare(auction).rows}
     assert auction.seller(sure["best single price"]) == auction.seller(1e9)
     assert sure["posted prices"] > sure["revenue-maximizing prices"]

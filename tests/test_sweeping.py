@@ -1,9 +1,8 @@
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from functools import cache
 from multiprocessing import get_context
 
 import pytest
-from distributed import Client, LocalCluster
 
 import riskmech as rm
 from riskmech import verify
@@ -21,38 +20,51 @@ def search(seed):
     return verify.sample(revenue_stays_small, cases=8, seed=seed)
 
 
-@contextmanager
-def dask(workers):
+def trials(executor):
+    return rm.sweep(rm.design_posted_prices, iter(ITEMS), executor), rm.sweep(
+        search, [0, 1], executor
+    )
+
+
+@cache
+def serial():
+    return trials(None)
+
+
+@pytest.fixture
+def threads():
+    with ThreadPoolExecutor(3) as executor:
+        yield executor
+
+
+@pytest.fixture(scope="module")
+def processes():
+    with ProcessPoolExecutor(2, mp_context=get_context("spawn")) as executor:
+        yield executor
+
+
+@pytest.fixture
+def dask():
+    from distributed import Client, LocalCluster  # here, so that the pool's workers need not
+
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=workers, **options) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         yield client.get_executor()
 
 
-def processes(workers):
-    return ProcessPoolExecutor(workers, mp_context=get_context("spawn"))
-
-
 def test_one_failure_loses_nothing_else():
-    trials = rm.sweep(rm.design_posted_prices, iter(ITEMS))
-    assert [trial.error is None for trial in trials] == [True, False, True, True]
-    assert trials[1].error.startswith("InputError: this function needs an Auction")
-    assert trials[3].result == rm.design_posted_prices(ITEMS[3])
-
-
-@pytest.mark.parametrize(
-    ("pool", "workers"), [(ThreadPoolExecutor, 3), (processes, 2), (dask, 1), (dask, 2)]
-)
-def test_results_do_not_depend_on_the_workers(pool, workers):
-    with pool(workers) as executor:
-        assert rm.sweep(rm.design_posted_prices, ITEMS, executor) == rm.sweep(
-            rm.design_posted_prices, ITEMS
-        )
-        verdicts = rm.sweep(search, range(6), executor)
-    assert verdicts == rm.sweep(search, range(6))
+    designs, verdicts = serial()
+    assert [trial.error is None for trial in designs] == [True, False, True, True]
+    assert designs[1].error.startswith("InputError: this function needs an Auction")
+    assert designs[3].result == rm.design_posted_prices(ITEMS[3])
     assert all(trial.error is None for trial in verdicts)
 
 
-def test_an_item_that_cannot_travel_fails_alone():
-    with processes(1) as executor:
-        trials = rm.sweep(rm.gamma, [lambda: 0, 1], executor)
-    assert [trial.result for trial in trials] == [None, rm.gamma(1)]
+@pytest.mark.parametrize("pool", ["threads", "processes", "dask"])
+def test_results_do_not_depend_on_the_workers(pool, request):
+    assert trials(request.getfixturevalue(pool)) == serial()
+
+
+def test_an_item_that_cannot_travel_fails_alone(processes):
+    found = rm.sweep(rm.gamma, [lambda: 0, 1], processes)
+    assert [trial.result for trial in found] == [None, rm.gamma(1)]

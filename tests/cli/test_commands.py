@@ -173,11 +173,12 @@ def test_progress_goes_to_standard_error(capsys, monkeypatch):
     assert notes.startswith("riskmech: working")
 
 
-def test_the_real_command_has_a_version_a_help_and_a_status():
-    def run(argument):
-        command = [sys.executable, "-m", "riskmech", argument]
-        return subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+def test_there_is_a_version_and_a_help(riskmech):
+    assert riskmech("--version")[:2] == (0, f"riskmech {rm.__version__}\n")
+    assert "compare" in riskmech("--help")[1]
 
-    assert run("--version").stdout == f"riskmech {rm.__version__}\n"
-    assert "compare" in run("--help").stdout
-    assert run("design").returncode == 2
+
+def test_the_real_command_has_a_status():
+    command = [sys.executable, "-m", "riskmech", "design"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    assert (done.returncode, "give one source" in done.stderr) == (2, True)
