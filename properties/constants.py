@@ -77,7 +77,7 @@ def gamma_is_above_its_stirling_bound_and_approaches_it(constant):
         equal(factor, ((K + 1) / K) ** (K + Rational(1, 2)) / E),
         never_negative(log(1 + X) - 2 * X / (2 + X)),
         equal(sympy.Limit(stirling_ratio(X, constant), X, oo), 1),
-        equal(sympy.Limit(gamma(X), X, oo), 1),
+        equal(sympy.Limit((1 - gamma(X)) / stirling_ratio(X, constant), X, oo), 0),  # so γ → 1
     )
 
 

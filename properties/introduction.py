@@ -151,11 +151,13 @@ SELLERS = utilities() | st.sampled_from([1e-3, 0.3]).map(rm.Capped)
 )
 @claim(prior=REGULAR, seller=SELLERS, count=st.integers(1, 12), supply=OneOf("unlimited", 1, 2, 5))
 def the_hedge_price_keeps_its_quoted_factors(prior, seller, count, supply):
-    """For regular priors, 1/2 of the optimum with unlimited supply, and 1/8 otherwise."""
+    """For regular priors, 1/2 of the optimum with unlimited supply, and 1/8 otherwise.
+
+    By Jensen's inequality, the optimum is at most the utility of Myerson's expected revenue.
+    """
     auction = rm.Auction(
         [rm.Buyer(prior)] * count, count if supply == "unlimited" else supply, seller
     )
     hedged = rm.evaluate(auction, rm.hedge_prices(auction)).expected_utility
-    return at_most(
-        rm.design_posted_prices(auction).upper_bound / (2 if supply == "unlimited" else 8), hedged
-    )
+    bound = seller(rm.myerson(evolve(auction, seller=rm.Linear())).upper_bound)
+    return at_most(bound / (2 if supply == "unlimited" else 8), hedged)

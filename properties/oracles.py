@@ -5,7 +5,7 @@ import math
 from collections import Counter
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import riskmech as rm
 
@@ -102,6 +102,18 @@ def value_of_groups(u, k, groups, sure=0):
         sold, revenue = (sold[:, None] + taken).ravel(), (revenue[:, None] + price * taken).ravel()
     amounts, places = np.unique(revenue, return_inverse=True)
     return float(np.bincount(places, chances) @ [u(sure + amount) for amount in amounts.tolist()])
+
+
+def value_of_iid_sequence(u, k, count, masses):
+    """E U(the first k payments), where each buyer pays each price with its chance in `masses`."""
+    prices, chances = np.array([pair for pair in masses.items() if pair[1]]).T
+    splits = np.indices([k + 1] * len(prices)).reshape(len(prices), -1).T
+    splits = splits[splits.sum(axis=1) <= k]
+    sold, demand = splits.sum(axis=1), stats.binom(count, chances.sum())
+    of_total = np.where(sold < k, demand.pmf(sold), demand.sf(k - 1))
+    ways = special.factorial(sold) / special.factorial(splits).prod(axis=1)
+    of_split = ways * ((chances / chances.sum()) ** splits).prod(axis=1)
+    return float(of_total * of_split @ u(splits @ prices))
 
 
 def price_kinds(u, sales, optimum, eps, power=4):

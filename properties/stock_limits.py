@@ -7,6 +7,7 @@ menu with a given distribution of payment.
 from hypothesis import strategies as st
 
 import riskmech as rm
+from properties import oracles
 from properties.linearization import EVERY_KIND, two_point, utilities_near
 from properties.posted_prices import noting_kinds
 from properties.register import GAP, supports
@@ -95,7 +96,8 @@ def stopping_the_copies_keeps_gamma(u, payments, shares, k, rounds):
 def stopping_an_iid_sequence_keeps_gamma(u, payments, count, k, load):
     menus = within_stock(payments[:1] * count, [1] * count, load * k)
     hard, soft = (value(u, rm.Sequential(menus, units)) for units in (k, None))
-    return at_most(rm.gamma(k) * soft, hard)
+    formula = oracles.value_of_iid_sequence(u, k, count, dict(sales(menus[:1])))
+    return all_of(equal(hard, formula), at_most(rm.gamma(k) * soft, hard))
 
 
 @supports(
@@ -115,9 +117,7 @@ def symmetric_sequences_with_one_configuration_agree(u, large, cheap, rare, mult
     count, k, eps = 110, 30, 1 / 2
     first = {large: 0.16, 4: cheap, 10**5: rare}
     second = {large: 0.16, 4 / multiple: cheap * multiple, 10**6: rare * u(10**5) / u(10**6)}
-    one, other = (
-        value(u, rm.Sequential([paying(masses)] * count, k)) for masses in (first, second)
-    )
+    one, other = (oracles.value_of_iid_sequence(u, k, count, masses) for masses in (first, second))
     classes = paper.classify_prices(u, {p: count * q for p, q in first.items()}, one, eps)
     totals = [count * 4 * cheap, count * rare * u(10**5)]
     configuration = paper.Configuration(classes, {large: 0.16 * count}, *totals)

@@ -33,6 +33,7 @@ def test_claim(entry, evidence, pytestconfig):
         assert {f"the lemma {own.claim.name}" for own in entry.uses} <= set(verdict.rests_on)
 
 
+@pytest.mark.usefixtures("unshrunk")
 @pytest.mark.parametrize(("entry", "evidence"), CHECKS)
 def test_control(entry, evidence, pytestconfig):
     verdict = run(entry.control, evidence, 10 * entry.cases, pytestconfig)

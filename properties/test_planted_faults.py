@@ -12,6 +12,8 @@ from riskmech.design.posted_prices import fixed, price_search
 from riskmech.design.sequential import theorems
 from riskmech.design.unit_demand import item_prices
 
+pytestmark = pytest.mark.usefixtures("unshrunk")
+
 
 def ignoring_the_targets(point):
     return lambda program, targets: point(program, 0 * targets)
@@ -60,7 +62,7 @@ CHEAP_AND_DEAR = {
 }
 
 # The owner and name of what is replaced, the replacement as a function of the original, the claim,
-# and one of its cases, which spares the search and the shrinking.
+# and one of its cases, which spares the search.
 FAULTS = {
     "the cover ignores the configuration": (
         covering.CoveringProgram,

@@ -1,6 +1,7 @@
 """Test a claim on random cases with hypothesis, steering toward the cases that nearly fail."""
 
 import math
+import random
 import threading
 import time
 from collections import Counter
@@ -23,6 +24,9 @@ from riskmech.verify.numeric import Judgement, run_case
 from riskmech.verify.proofs import ranges
 from riskmech.verify.timeouts import GRACE_SECONDS, within
 from riskmech.verify.verdicts import Status, Verdict
+
+PHASES = (hypothesis.Phase.generate, hypothesis.Phase.target, hypothesis.Phase.shrink)
+"""Draw cases, steer toward the least slack, and shrink a failure."""
 
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -102,7 +106,7 @@ def _search(subject: Claim, cases: int, seed: int, deadline: float, log: _Log) -
         max_examples=cases,
         database=None,
         deadline=None,
-        phases=[hypothesis.Phase.generate, hypothesis.Phase.target, hypothesis.Phase.shrink],
+        phases=PHASES,
         report_multiple_bugs=False,
         suppress_health_check=list(hypothesis.HealthCheck),
         verbosity=hypothesis.Verbosity.quiet,
@@ -121,6 +125,7 @@ def _search(subject: Claim, cases: int, seed: int, deadline: float, log: _Log) -
         if math.isfinite(found.slack):
             hypothesis.target(-found.slack)
 
+    _seed_this_thread(seed)
     try:
         with _from_the_seed_alone(deadline):
             run()
@@ -143,6 +148,13 @@ def _judged(subject: Claim, arguments: dict[str, Any]) -> Judgement:
     except Exception as error:
         error.add_note(f"in {subject.name} with {arguments}")
         raise
+
+
+def _seed_this_thread(seed: int) -> None:
+    """Give hypothesis its generator for a new thread, or it runs a full garbage collection."""
+    own: Any = getattr(hypothesis.core, "threadlocal", None)
+    if hasattr(own, "_hypothesis_global_random"):
+        own._hypothesis_global_random = random.Random(repr(seed))
 
 
 @contextmanager

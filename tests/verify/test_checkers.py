@@ -3,7 +3,6 @@ import time
 
 import pytest
 import sympy
-from hypothesis import find, settings
 from hypothesis import strategies as st
 
 import riskmech as rm
@@ -129,12 +128,6 @@ def test_the_formula_for_top_k_agrees_with_the_numeric_code(k):
         return implies(fixed, equal(verify.top_k_utility(lambda z: z, k, x), expected))
 
     assert verify.decide(agrees).status == "decided"
-
-
-def test_strategies_shrink_to_small_cases_and_take_strategies():
-    quick = settings(database=None, derandomize=True)
-    auction = find(verify.auctions(units=st.just(2)), lambda a: a.top_revenue > 0, settings=quick)
-    assert auction == rm.Auction([rm.Buyer(rm.Distribution.from_pmf({1: 1}))], 2)
 
 
 def test_a_users_mechanism_is_tested_in_one_call():

@@ -3,13 +3,12 @@
 import math
 from types import SimpleNamespace
 
-import hypothesis
 import pytest
 from hypothesis import strategies as st
 
 import riskmech as rm
 from riskmech import paper, verify
-from riskmech.verify import AnyUtility, at_most, claim
+from riskmech.verify import AnyUtility, at_most, claim, sampling
 
 SEEDS = range(5)
 
@@ -17,8 +16,7 @@ SEEDS = range(5)
 @pytest.fixture
 def unshrunk(monkeypatch):
     """Stop at the first failing case, since shrinking it takes most of the time."""
-    phases = SimpleNamespace(**{**hypothesis.Phase.__members__, "shrink": hypothesis.Phase.target})
-    monkeypatch.setattr(hypothesis, "Phase", phases)
+    monkeypatch.setattr(sampling, "PHASES", sampling.PHASES[:-1])
 
 
 @claim(u=AnyUtility(), law=verify.joint_laws())
@@ -60,6 +58,11 @@ def test_default_distributions_include_hard_cases(wanted):
 def test_laws_shrink_to_small_cases():
     assert example(verify.distributions(), lambda law: law.mean > 0).values == (1,)
     assert len(example(verify.joint_laws(), lambda law: True).marginals) == 1
+
+
+def test_auctions_shrink_to_small_cases_and_take_strategies():
+    auction = example(verify.auctions(units=st.just(2)), lambda own: own.top_revenue > 0)
+    assert auction == rm.Auction([rm.Buyer(rm.Distribution.from_pmf({1: 1}))], 2)
 
 
 def test_given_strategies_bound_every_case():
