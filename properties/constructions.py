@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import riskmech as rm
 from properties import oracles
-from properties.linearization import EVERY_KIND, Sales, sales, two_point, utilities_near
+from properties.linearization import EVERY_KIND, Sales, sales, two_point, utilities_near, with_kinds
 from properties.register import GAP, supports
 from riskmech import paper
 from riskmech.verify import OneOf, all_of, at_most, claim, distributions, equal, markets, reaching
@@ -38,11 +38,6 @@ def solved(found, exact):
     return at_most(abs(found - exact), SOLVER_SLACK * exact)
 
 
-def noting(kinds, condition):
-    present = set(kinds.values())
-    return reaching(condition, all_three=len(present) == 3, **dict.fromkeys(present, True))
-
-
 # Section 3.2: classes of prices, configurations and their cover.
 
 
@@ -62,7 +57,7 @@ def large_prices_are_the_top_sales_by_the_fourth_power(eighths, eps, power):
     rounded = {price: float(mass) for price, mass in masses.items()}
     classes = paper.classify_prices(rm.Power(0.5), rounded, 3, float(eps))
     agree = all_of(equal(classes.large_from, threshold), equal(classes.huge_from, huge_from))
-    return noting(kinds, reaching(agree, small_eps=eps <= 0.01 and threshold > 1))
+    return with_kinds(kinds.values(), reaching(agree, small_eps=eps <= 0.01 and threshold > 1))
 
 
 THREE_KINDS = Sales(((5, 0.9, 19), (2, 0.5, 9), (10**5, 0.001, 1)), rm.Power(0.5), 0.5)
@@ -83,7 +78,7 @@ def the_estimate_counts_each_term_once(case, weight):
     formula = oracles.value_of_groups(u, math.inf if threshold else case.k, large, mean)
     formula += sum(u(price) * chance * copies for price, chance, copies in huge)
     found = paper.linearized_estimate(u, case.k, case.variables(), case.eps)
-    return noting(kinds, equal(found, formula))
+    return with_kinds(kinds.values(), equal(found, formula))
 
 
 @supports("Lemma 3.4", by="tested", control={"weight": 1.001, "u": rm.Linear()}, cases=30)
@@ -109,7 +104,7 @@ def a_configuration_sums_the_footprint_by_class(u, large, cheap, units, weight):
         equal(found.small_revenue, weight * sum(p * sold[p] for p in of["small"])),
         equal(found.huge_utility, sum(u(p) * sold[p] for p in of["huge"])),
     )
-    return noting(kinds, agree)
+    return with_kinds(kinds.values(), agree)
 
 
 LARGE_FROM, HUGE_FROM = 4, 10
@@ -155,9 +150,9 @@ def the_cover_meets_every_row_exactly_when_some_lotteries_can(instance, weights,
         at_most(oracles.greatest_load(instance, sold), 1 + SOLVER_SLACK),
         isinstance(cover(1.001 * most), paper.Infeasible),
     )
-    kinds = {p: paper.PriceClasses(LARGE_FROM, HUGE_FROM).kind(p) for _, p, _ in sold}
+    kinds = {paper.PriceClasses(LARGE_FROM, HUGE_FROM).kind(p) for _, p, _ in sold}
     market = isinstance(instance, rm.Market)
-    return noting(
+    return with_kinds(
         kinds, reaching(met, market=market, k_above_two=not market and instance.units > 2)
     )
 

@@ -1,6 +1,7 @@
 """Small, large and huge prices: Lemma 3.8, its three claims, and their arithmetic."""
 
 import math
+from functools import cached_property
 
 from attrs import frozen
 from hypothesis import strategies as st
@@ -10,13 +11,18 @@ from properties.register import supports
 from riskmech import paper
 from riskmech.verify import OneOf, Real, all_of, at_most, claim, equal, implies, reaching
 
-KINDS = ("small", "large", "huge")
-EVERY_KIND = (*KINDS, "all_three")
+EVERY_KIND = ("small", "large", "huge", "all_three")
 EPS = Real(0, 1, strict=True)
 
 
 def two_point(price, chance):
     return rm.Distribution([0, price], [1 - chance, chance])
+
+
+def with_kinds(kinds, condition):
+    """The condition, labelled with the kinds of price that its case has."""
+    present = set(kinds)
+    return reaching(condition, all_three=len(present) == 3, **dict.fromkeys(present, True))
 
 
 @frozen
@@ -33,8 +39,7 @@ class Sales:
         return math.ceil(sum(chance * copies for _, chance, copies in self.groups)) + self.spare
 
     def variables(self, *kinds):
-        classes = self.classes() if kinds else None
-        kept = [group for group in self.groups if not kinds or classes.kind(group[0]) in kinds]
+        kept = [group for group in self.groups if not kinds or self.classes.kind(group[0]) in kinds]
         return [
             variable
             for price, chance, copies in kept
@@ -47,13 +52,12 @@ class Sales:
     def footprint(self):
         return [(price, chance * copies) for price, chance, copies in self.groups]
 
+    @cached_property
     def classes(self):
         return paper.classify_prices(self.u, self.footprint(), self.value(), self.eps)
 
     def note(self, condition):
-        classes = self.classes()
-        present = {classes.kind(price) for price, _, _ in self.groups}
-        return reaching(condition, all_three=len(present) == 3, **dict.fromkeys(present, True))
+        return with_kinds((self.classes.kind(price) for price, _, _ in self.groups), condition)
 
 
 def utilities_near(revenue):

@@ -5,7 +5,7 @@ condition. Called with numbers, P is one test case. Called with symbols, it buil
 `Verdict` says which evidence was found; a test is never reported as a proof.
 
 Read the language first: `domains`, `conditions`, `quantities`, `claims` and `verdicts`. A proof is
-found by `deciding` or `proving`, which trust only the sub-package `kernel`, and `crosscheck` then
+found by `deciding` or `proving`, by the rules of the sub-package `kernel`, and `crosscheck` then
 runs it on numbers. `sampling` tests a claim with `drawing` and `numeric`, and `checking` combines
 the three. `strategies` draws random instances, and `mechanisms` tests a mechanism on them. This
 package needs the `verify` extra.

@@ -35,6 +35,7 @@ DECADES = 9
 """Magnitudes run from 10 to the minus this power up to 10 to this power."""
 
 MOST_ITEMS, MOST_ATOMS, MOST_WHOLE_STEPS = 7, 4, 1000
+"""The limits on a random list, a random distribution, and a whole number above its low end."""
 
 GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 """The fractional parts of its multiples spread evenly over (0, 1), on no grid."""
@@ -105,7 +106,7 @@ def _reals(domain: Real) -> st.SearchStrategy[float]:
     if math.isfinite(high - low):
         round_shares = st.integers(0, 1000).map(lambda step: step / 1000)
         near_ends = _sizes(-DECADES, 0) | _sizes(-DECADES, 0).map(lambda share: 1 - share)
-        shares = st.one_of(round_shares, _SHARES, near_ends.map(float), st.sampled_from([0, 1]))
+        shares = st.one_of(round_shares, _SHARES, near_ends, st.sampled_from([0, 1]))
         values = shares.map(lambda share: float(high if share == 1 else low + (high - low) * share))
     else:
         sizes = st.one_of(

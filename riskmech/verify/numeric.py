@@ -29,6 +29,9 @@ EXACT_DIGITS = 80
 MOST_DECADES = 500
 """A case in which exp leaves this many powers of ten from 1 is not counted."""
 
+LARGEST_SIZE = 1e100
+"""A larger number among the arguments stands for infinity, and sets no allowance."""
+
 Place = tuple[int, ...]
 """Where a part lies in a condition: the index at each level."""
 
@@ -115,7 +118,7 @@ def run_case(subject: Claim, arguments: dict[str, Any]) -> Judgement:
     if found.holds:
         return found
     utilities = [arguments[name] for name in domains if isinstance(domains[name], AnyUtility)]
-    if not found.is_finite and any(own(-1e100) == -math.inf for own in utilities):
+    if not found.is_finite and any(own(-LARGEST_SIZE) == -math.inf for own in utilities):
         return Judgement(True, False)  # `AnyUtility` means functions that are finite everywhere
     ranged = {name: own for name, own in arguments.items() if isinstance(domains[name], SYMBOLIC)}
     if not ranged:
@@ -140,10 +143,6 @@ def _sizes(value: Any) -> Iterator[float]:
             yield from _sizes(item)
     elif attrs.has(type(value)):
         yield from _sizes(attrs.astuple(value, recurse=False))
-
-
-LARGEST_SIZE = 1e100
-"""A larger number among the arguments stands for infinity, and sets no allowance."""
 
 
 @attrs.frozen

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from riskmech.model import checks
 from riskmech.model.errors import InputError
@@ -88,24 +88,33 @@ def established(
         raise NotSymbolicError(f"it uses the computed float {trace.inexact_floats[0]!r}; {remedy}")
     if (objection := crosscheck.objection(subject)) is not None:
         return objection
-    domains = [own for _, own in subject.domains]
-    is_unbounded = any(
-        isinstance(own, AnyList | AnyDistribution)
-        or (isinstance(own, Whole) and own.high == math.inf)
-        for own in domains
-    )
-    is_sized = any(
-        isinstance(own, Reals | OneOf) or (isinstance(own, Whole) and own.high < math.inf)
-        for own in domains
-    )
     return Verdict(
         subject.name,
         status,
         detail,
-        all_sizes=is_unbounded and not is_sized,
+        all_sizes=_has_all_sizes(subject),
         covers=ranges(subject, describe),
         rests_on=tuple(dict.fromkeys(rests_on)),
     )
+
+
+def _has_all_sizes(subject: Claim) -> bool:
+    """Whether some domain has members of any size, and none fixes or bounds a size."""
+    domains = [part for _, own in subject.domains for part in _nested(own)]
+    ends = [own.high for own in domains if isinstance(own, Whole)]
+    if any(isinstance(own, Reals | OneOf) for own in domains) or any(map(math.isfinite, ends)):
+        return False
+    return bool(ends) or any(isinstance(own, AnyList | AnyDistribution) for own in domains)
+
+
+def _nested(domain: object) -> Iterator[object]:
+    """A domain, and those of its items or values."""
+    yield domain
+    if isinstance(domain, AnyList | AnyDistribution):
+        yield from _nested(domain.each)
+    elif isinstance(domain, tuple):
+        for part in domain:
+            yield from _nested(part)
 
 
 def ranges(subject: Claim, words: Callable[[object], str]) -> tuple[str, ...]:

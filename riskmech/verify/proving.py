@@ -112,9 +112,11 @@ def _is_near_tie(difference: Any, point: dict[Any, Any]) -> bool:
 def _counterexample(algebra: Algebra, relation: str, difference: Any) -> dict[Any, Any] | None:
     """Exact values at which a comparison is false."""
     symbols = sorted(difference.free_symbols, key=str)
+    # `subs` respects the bound variables of sums and limits, and is far slower.
+    substitute = difference.xreplace if difference.is_polynomial() else difference.subs
     for values in _spread([_trials(algebra, symbol, difference) for symbol in symbols]):
         point = dict(zip(symbols, values, strict=True))
-        exact = difference.subs(point).doit()
+        exact = substitute(point).doit()
         gap = exact.evalf(50)
         if gap.has(algebra.sympy.nan, algebra.sympy.zoo):
             raise NotSymbolicError(f"it is undefined at {point}")

@@ -50,7 +50,7 @@ class Verdict:
         The least relative slack of any `at_most` in those cases.
     all_sizes : bool
         Whether it is proved or decided for every size: the claim ranges over lists, distributions
-        or unbounded whole numbers, and no `Reals` or `OneOf` fixes a size.
+        or unbounded whole numbers, and has no `Reals`, `OneOf` or bounded `Whole`, even nested.
     covers : tuple of str
         The range of each parameter, in a proof or in the random cases.
     rests_on : tuple of str

@@ -101,11 +101,11 @@ def test_a_time_out_is_never_a_pass():
 def test_a_test_that_misses_its_cases_is_unknown():
     never = claim(x=Real())(lambda x: implies(x < 0, False))
     rare = claim(x=Real(), must_reach=["loss"])(lambda x: verify.reaching(True, loss=x < 0))
-    assert verify.sample(never, cases=5).status == verify.sample(rare).status == "unknown"
+    assert verify.sample(never, cases=5).status == verify.sample(rare, cases=20).status == "unknown"
 
 
 def test_testing_is_seeded_and_shrinks():
-    assert verify.sample(subadditive) == verify.sample(subadditive)
+    assert verify.sample(subadditive, cases=40) == verify.sample(subadditive, cases=40)
     shrunk = dict(verify.sample(bounded.where(top=3)).counterexample)["law"]
     assert shrunk == rm.Distribution.from_pmf({4: 1})
 

@@ -261,6 +261,18 @@ def test_a_verdict_says_what_it_covers_and_rests_on():
     assert "1e-9 to 1e9" in str(verify.sample(squares_grow, cases=5))
 
 
+@pytest.mark.parametrize(
+    ("each", "all_sizes"), [(AnyList(), True), (Reals(3), False), (AnyList(Whole(0, 3)), False)]
+)
+def test_a_size_fixed_inside_a_distribution_is_not_all_sizes(each, all_sizes):
+    @claim(bids=AnyDistribution(each))
+    def revenue_is_not_negative(bids):
+        return at_most(0, expect(lambda own: top_k_utility(abs, None, own), bids))
+
+    verdict = verify.decide(revenue_is_not_negative)
+    assert (verdict.status, verdict.all_sizes) == ("decided", all_sizes)
+
+
 def test_a_misspelt_name_is_refused_at_once():
     with pytest.raises(rm.InputError, match="'y'"):
         squares_grow.where(y=Real())

@@ -1,4 +1,7 @@
-"""The trusted code: a verdict of "proved" or "decided" rests on these files, z3 and sympy.
+"""The rules of proof, on which a verdict of "proved" or "decided" rests beside z3 and sympy.
+
+Their callers are trusted too: `claims`, `conditions` and `quantities` build the formula, and
+`deciding`, `proving` and `proofs` put each case of a claim through the rules.
 
 The page "What a proof rests on" gives the argument for each rule. Read the files in this order:
 

@@ -28,6 +28,7 @@ LARGEST_UNSEEN = 1000
 """With no source to read, a constant up to this counts if its text is as short as its digits."""
 
 MOST_POWER = 100
+"""A constant with a greater exponent is not computed again, and so counts as rounded."""
 
 ABSORBING = (0.0, 1.0)
 """What a tiny term most often rounds away into. These floats count only where they are written."""
