@@ -90,7 +90,7 @@ def require_utility(utility: object, low: float, high: float, name: str) -> None
     geometric = np.append(0, np.geomspace(high * LEAST_PROBE, high, GEOMETRIC_PROBES))
     for xs in (even, geometric):
         ys = apply(utility, xs)
-        require_shape(xs[np.isfinite(ys)], ys[np.isfinite(ys)], name)
+        require_shape(xs[np.isfinite(ys)], ys[np.isfinite(ys)], name, abs(at_top))
 
 
 def flattened(utility: Utility, top: float) -> Utility:

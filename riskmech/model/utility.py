@@ -237,6 +237,11 @@ def _corners(points: Iterable[Iterable[float]]) -> tuple[tuple[float, float], ..
             "give one for each x, and 0 at 0"
         )
     require_shape(xs, ys, "PiecewiseLinear")
+    # The first and the last piece go on for ever, so a wrong slope shows however short they are.
+    reach = (xs[-1] - xs[0]) * np.array([-1, 1])
+    ys[[0, -1]] += reach * (np.diff(ys) / np.diff(xs))[[0, -1]]
+    xs[[0, -1]] += reach
+    require_shape(xs, ys, "PiecewiseLinear")
     return tuple(corners)
 
 
@@ -273,9 +278,10 @@ class PiecewiseLinear(BuiltInUtility):
 
     def _formula(self, x: Floats) -> Floats:
         xs, ys = np.array(self.points).T
-        slopes = np.diff(ys) / np.diff(xs)
-        before, after = np.minimum(x - xs[0], 0), np.maximum(x - xs[-1], 0)
-        return np.asarray(np.interp(x, xs, ys) + slopes[0] * before + slopes[-1] * after)
+        first, last = (np.diff(ys) / np.diff(xs))[[0, -1]]
+        before = first * np.minimum(x - xs[0], 0) if first else 0.0  # 0·∞ would be NaN
+        after = last * np.maximum(x - xs[-1], 0) if last else 0.0
+        return np.asarray(np.interp(x, xs, ys) + before + after)
 
     @classmethod
     def _arguments(cls, text: str, parsers: Parsers) -> Sequence[object]:

@@ -35,7 +35,7 @@ def test_every_built_in_utility_keeps_the_contract(cls, tmp_path):
     assert levels[0] == 0
     assert (np.diff(levels) >= 0).all()
     assert (np.diff(levels, 2) <= 1e-12).all()
-    assert utility(-1e9) < 0
+    assert utility(-math.inf) <= utility(-1e9) < 0 < utility(1e9) <= utility(math.inf)
     if (np.diff(levels) == 0).any():
         assert utility._has_level_pieces()
     if form := exponential_form(utility, 0.0):

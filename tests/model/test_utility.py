@@ -44,6 +44,12 @@ def test_cara_keeps_its_digits_at_both_extremes():
     assert sure == pytest.approx([5 - 8e-12, 1 + math.log(2) / 1e4], abs=1e-13)
 
 
+@pytest.mark.parametrize("curve", [lambda x: x / 3, lambda x: math.log(1e3 + x) - math.log(1e3)])
+def test_a_table_of_a_concave_formula_is_accepted_despite_its_rounding(curve):
+    xs = [-0.7, *np.geomspace(1e-2, 1e12, 300)]
+    assert rm.PiecewiseLinear([(x, curve(x)) for x in xs])(5) == pytest.approx(curve(5), rel=1e-3)
+
+
 def test_crra_is_continuous_at_gamma_one():
     assert rm.CRRA(1 + 1e-13, 4)(4) == pytest.approx(math.log(2), rel=1e-12)
 
@@ -75,6 +81,11 @@ def sell(seller):
             r"not concave: U\(0\) = 0, U\(1\) = 1, U\(2",
         ),
         (lambda: rm.PiecewiseLinear([(1, 1), (2, 0)]), "decreasing"),
+        (lambda: rm.PiecewiseLinear([(100, 10), (200, 200), (1e12, 1e11)]), "not concave"),
+        (lambda: rm.PiecewiseLinear([(100, 10), (1e12, 1e12)]), "not concave"),
+        (lambda: rm.PiecewiseLinear([(10, 10), (20, 5), (1e12, 1e10)]), "decreasing"),
+        (lambda: rm.PiecewiseLinear([(1, 9), (2, 10), (2 + 1e-9, 10 + 5e-9)]), "not concave"),
+        (lambda: rm.PiecewiseLinear([(1, 1), (1 + 1e-9, 1 - 5e-9)]), "decreasing"),
         (lambda: rm.PiecewiseLinear([(0, 1), (2, 3)]), "two utilities at x = 0"),
         (lambda: sell(lambda x: x * x), r"seller's utility is not concave: U\("),
         (lambda: sell(lambda x: -x), "decreasing"),
