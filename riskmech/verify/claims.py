@@ -146,7 +146,8 @@ def claim(
     True
     """
 
-    listed, labels = _reusable(domains.items()), frozenset(must_reach)
+    listed = _reusable(domains.items())
+    labels = frozenset([must_reach] if isinstance(must_reach, str) else must_reach)
     folded = folded_floats(sys._getframe(1).f_code, domains.values())
 
     def decorate(statement: Callable[..., Any]) -> Claim:

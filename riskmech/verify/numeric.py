@@ -48,6 +48,8 @@ class Judgement(NamedTuple):
     premises: tuple[tuple[Place, bool], ...] = ()
     """For each `implies` that was asserted, whether its premise was met."""
     is_finite: bool = True
+    excused: float = 0.0
+    """The greatest miss that only the allowance for cancellation covers."""
 
 
 def is_true(condition: Any) -> bool:
@@ -75,7 +77,8 @@ def judge(condition: Any, allowance: float | None, place: Place = ()) -> Judgeme
     each = [judge(part, allowance, (*place, j)) for j, part in enumerate(parts)]
     is_finite = all(own.is_finite for own in each)
     if operation == "or":
-        return Judgement(any(own.holds for own in each), is_finite=is_finite)
+        excused = min((own.excused for own in each if own.holds), default=0.0)
+        return Judgement(any(own.holds for own in each), is_finite=is_finite, excused=excused)
     return Judgement(
         all(own.holds for own in each),
         any(own.counts for own in each),
@@ -83,6 +86,7 @@ def judge(condition: Any, allowance: float | None, place: Place = ()) -> Judgeme
         frozenset(condition.datum or ()).union(*(own.reached for own in each)),
         tuple(premise for own in each for premise in own.premises),
         all(own.is_finite or own.holds for own in each),
+        max((own.excused for own in each), default=0.0),
     )
 
 
@@ -105,9 +109,11 @@ def _compared(relation: str, left: Any, right: Any, *, allowance: float | None) 
     if not (are_rational or (math.isfinite(left) and math.isfinite(right))):
         return Judgement(holds, is_finite=False)  # NaN fails every comparison
     gap, size = right - left, max(abs(left), abs(right))
-    if not (holds or allowance is None or relation == "<" or are_rational):
-        holds = abs(gap) <= AGREEMENT * size + allowance
-    return Judgement(holds, slack=math.inf if relation == "==" else float(gap / (size or 1)))
+    slack = math.inf if relation == "==" else float(gap / (size or 1))
+    if holds or allowance is None or relation == "<" or are_rational:
+        return Judgement(holds, slack=slack)
+    miss, rounding = float(abs(gap)), AGREEMENT * size
+    return Judgement(miss <= rounding + allowance, slack=slack, excused=miss * (miss > rounding))
 
 
 def run_case(subject: Claim, arguments: dict[str, Any]) -> Judgement:

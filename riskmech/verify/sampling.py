@@ -201,6 +201,8 @@ def _summary(subject: Claim, log: _Log) -> Verdict:
         )
     elif rarest < len(judged):
         detail += f", of which {rarest} met its rarest premise"
+    if excused := max(found.excused for found in judged):
+        detail += f"; a miss of {excused:.2g} was taken for rounding beside a much larger argument"
     return Verdict(
         subject.name,
         Status.UNKNOWN if missed or not rarest else Status.TESTED,

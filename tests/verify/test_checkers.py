@@ -104,6 +104,10 @@ def test_a_test_that_misses_its_cases_is_unknown():
     assert verify.sample(never, cases=5).status == verify.sample(rare, cases=20).status == "unknown"
 
 
+def test_one_label_is_not_read_as_its_letters():
+    assert claim(x=Real(), must_reach="loss")(lambda x: x >= 0).must_reach == {"loss"}
+
+
 def test_testing_is_seeded_and_shrinks():
     assert verify.sample(subadditive, cases=40) == verify.sample(subadditive, cases=40)
     shrunk = dict(verify.sample(bounded.where(top=3)).counterexample)["law"]

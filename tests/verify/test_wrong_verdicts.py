@@ -203,6 +203,16 @@ def test_rounding_refutes_no_true_claim(name):
     assert verify.sample(TRUE[name]).status == "tested"
 
 
+def test_a_miss_that_is_put_down_to_cancellation_is_reported():
+    @claim(x=OneOf(0.25, 1.0), wealth=1e15)
+    def lost_beside_wealth(x, wealth):
+        return all_of(verify.any_of(x < 0, at_most(math.sqrt(x), 0.75)), at_most(x, wealth))
+
+    assert "a miss of 0.25 " in verify.sample(lost_beside_wealth).detail
+    assert "miss" not in verify.sample(lost_beside_wealth.where(x=0.25)).detail
+    assert verify.sample(lost_beside_wealth.where(wealth=10.0)).status == "refuted"
+
+
 @claim(x=Real())
 def has_a_pole(x):
     return at_most(0, 1 / (x - 1234) ** 2)
