@@ -234,11 +234,11 @@ def _revenue_range(instance: Instance, mechanism: PriorityLottery) -> tuple[floa
 def _group_distributions(auction: Auction, mechanism: PriorityLottery) -> list[Distribution] | None:
     """Each group's one distribution, or None unless there is one, on the values of its menus."""
     require_size(auction, len(mechanism.groups))
-    members = list(zip(mechanism.groups, auction.buyers, strict=True))
-    by_group = {group: buyer.values for group, buyer in members}
-    fits = len(by_group) == len(mechanism.chosen) and all(
-        buyer.values == by_group[group] and buyer.values.values == mechanism.chosen[group].values
-        for group, buyer in members
+    distributions = (buyer.values for buyer in auction.buyers)
+    kinds = set(zip(mechanism.groups, distributions, strict=True))
+    by_group = dict(kinds)
+    fits = len(kinds) == len(by_group) == len(mechanism.chosen) and all(
+        distribution.values == mechanism.chosen[group].values for group, distribution in kinds
     )
     return [by_group[group] for group in sorted(by_group)] if fits else None
 
@@ -287,10 +287,13 @@ def _value(auction: Auction, mechanism: PriorityLottery) -> Estimate | None:
     interim = _interim(auction, mechanism)
     if interim is None:
         return None
+    _, firsts, copies = np.unique(mechanism.groups, return_index=True, return_counts=True)
     revenue = math.fsum(
-        mass * chance * own.payment
-        for buyer, by_value in zip(auction.buyers, interim, strict=True)
-        for mass, lottery in zip(buyer.values.probabilities, by_value, strict=True)
+        members * mass * chance * own.payment
+        for first, members in zip(firsts.tolist(), copies.tolist(), strict=True)
+        for mass, lottery in zip(
+            auction.buyers[first].values.probabilities, interim[first], strict=True
+        )
         for own, chance in lottery.items()
     )
     return Estimate.exact(float(apply(auction.seller, revenue)))

@@ -21,7 +21,6 @@ Read the files in this order:
 5. `best_responses`: its start in a large auction, found buyer by buyer.
 6. `by_profiles`: the optimum for a risk-averse seller.
 7. `border`: whether given interim allocations are feasible.
-8. `sizes`: which time limits are refused.
 
 The incentive rows are in `design.sequential.menu_program`, and the bounds in `analysis.bounds.bic`.
 """

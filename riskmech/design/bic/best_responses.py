@@ -19,10 +19,11 @@ Nothing here need converge. Any multipliers give a valid bound, and any rule is 
 import numpy as np
 
 from riskmech.analysis.bounds.bic import relaxed_optimum
-from riskmech.design.bic.column_generation import Pricing, solver_seconds
+from riskmech.design.bic.column_generation import Pricing
 from riskmech.design.bic.priority_rules import ranking_by
 from riskmech.design.deadline import Deadline
 from riskmech.design.sequential.menu_program import MenuBlock, MenuProgram
+from riskmech.design.sequential.sizes import stopping_after
 from riskmech.model.arrays import Floats
 from riskmech.model.errors import SolverError
 from riskmech.probability.ranking import RankedPairs
@@ -74,7 +75,8 @@ def improved_start(
     spaces = [block.space for block in problem.blocks]
     responders = [_Responder(block, surrogate) for block in problem.blocks]
     least, best, scores, wanted = first.bound, first.multipliers, first.columns[-1], None
-    quantiles, sweeping = _threshold_quantiles(pairs, scores), _share_of(deadline, SWEEP_SHARE)
+    quantiles = _threshold_quantiles(pairs, scores)
+    sweeping = stopping_after(SWEEP_SHARE * deadline.left, deadline)
     for _ in range(SWEEPS):
         try:
             responses = [
@@ -93,17 +95,12 @@ def improved_start(
         wanted = latest if wanted is None else (wanted + latest) / 2
         quantiles = (quantiles + _threshold_quantiles(pairs, scores)) / 2
     rules: list[Floats] = []
-    fitting = _share_of(deadline, RULE_SHARE)
+    fitting = stopping_after(RULE_SHARE * deadline.left, deadline)
     step = STEP * float(quantiles.std(axis=1).mean())
     while wanted is not None and len(rules) < RULES and fitting.left > 0:
         rules.append(scores)
         scores = scores + step * (wanted - pairs.chances(ranking_by(scores)))
     return Pricing([*first.columns, *rules], least, best)
-
-
-def _share_of(deadline: Deadline, share: float) -> Deadline:
-    """A deadline after this share of the time that is left."""
-    return Deadline(share * solver_seconds(deadline) if np.isfinite(deadline.left) else None)
 
 
 def _threshold_quantiles(pairs: RankedPairs, scores: Floats) -> Floats:

@@ -15,7 +15,7 @@ from typing import TypeAlias
 import numpy as np
 from attrs import frozen
 
-from riskmech.design.bic.column_generation import Pricing, generate_columns
+from riskmech.design.bic.column_generation import DEFAULT_TIME_LIMIT, Pricing, generate_columns
 from riskmech.design.bic.priority_rules import RuleMixture, ranking_by
 from riskmech.design.deadline import Deadline
 from riskmech.mechanisms.priority import PriorityLottery
@@ -31,6 +31,9 @@ from riskmech.solver.program import Program, sparse, stack
 
 OLD_SCORE_WEIGHT, NEW_SCORE_WEIGHT = 0.8, 0.2
 """Duals oscillate, so pricing also ranks by their moving average, which has these weights."""
+
+PER_BUYER, PER_PAIR = 3e-4, 8e-5
+"""The seconds of one round and the mechanism, for each buyer and each (buyer, value) pair."""
 
 _ScorePricing: TypeAlias = Pricing[list[Floats], tuple[Floats, Floats]]
 """The scores of each rule to add; then the latest scores and their moving average."""
@@ -66,7 +69,10 @@ class BorderViolation:
 
 
 def check_border(
-    auction: Auction, chances: Iterable[Iterable[float]], *, time_limit: float | None = 60.0
+    auction: Auction,
+    chances: Iterable[Iterable[float]],
+    *,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
 ) -> PriorityLottery | BorderViolation:
     """Find a mechanism with these interim allocations, or a proof that there is none.
 
@@ -89,6 +95,8 @@ def check_border(
     ------
     InputError
         If `chances` is not one probability for each value of each buyer.
+    TooLargeError
+        If one round of the search would overrun a `time_limit` that you pass.
     SolverError
         If time runs out, or the solver fails, before the question is settled.
 
@@ -110,6 +118,10 @@ def check_border(
     """
     distributions = [buyer.values for buyer in require_auction(auction).buyers]
     deadline = Deadline(time_limit)
+    seconds = PER_BUYER * len(distributions) + PER_PAIR * sum(len(d.values) for d in distributions)
+    if time_limit is not DEFAULT_TIME_LIMIT:
+        deadline.require(seconds, "use fewer buyers or values")
+        deadline = deadline.leaving(seconds)
     rows = _read_chances(chances, distributions)
     promised = np.concatenate(rows)
     pairs = RankedPairs(distributions, range(len(distributions)), auction.units)
@@ -128,8 +140,8 @@ def check_border(
             "different scales, so round or trim the most extreme probabilities"
         )
     raise SolverError(
-        "the chances are too near the boundary to settle in the time allowed; "
-        "scale them down a little, or raise time_limit"
+        "the chances are too many, or too near the boundary, to settle in the time allowed; "
+        "raise time_limit, or scale them down a little"
     )
 
 

@@ -33,13 +33,13 @@ from riskmech.design.bic.column_generation import Pricing, generate_columns, sol
 from riskmech.design.deadline import Deadline
 from riskmech.design.sequential.menu_program import MenuBlock, monopoly_revenue
 from riskmech.mechanisms.tabulated import OutcomeTable
-from riskmech.model.arrays import Floats, remainder
+from riskmech.model.arrays import Floats, Ints, remainder
 from riskmech.model.instance import Auction
 from riskmech.model.lottery import collected, joint
 from riskmech.model.outcome import Outcome
 from riskmech.model.tolerances import MENU_VARIABLE_NOISE
 from riskmech.solver.linear import Simplex, Solution
-from riskmech.solver.program import Program, sparse
+from riskmech.solver.program import Matrix, Program, sparse, stack
 
 MOST_COLUMNS_AT_ONCE = 5_000
 """The limit on profiles × outcomes for solving with every column from the start."""
@@ -84,8 +84,8 @@ class _ProfileMaster:
         self._outcomes, self._unit = _valued_outcomes(auction, terms, centre)
         revenue = max(monopoly_revenue(buyer.values) for buyer in auction.buyers)
         self._blocks = [MenuBlock.of(own, terms, revenue=revenue) for own in self._outcomes.spaces]
-        self._incentives = [block.incentives.toarray() for block in self._blocks]
-        self._row_ends = np.cumsum([len(rows) for rows in self._incentives])
+        self._incentives = [block.incentives.tocsc() for block in self._blocks]
+        self._row_ends = np.cumsum([rows.shape[0] for rows in self._incentives])
         self._distributions = [buyer.values for buyer in auction.buyers]
         levels = [
             [(mass, level) for level, mass in enumerate(own.probabilities)]
@@ -105,7 +105,7 @@ class _ProfileMaster:
 
     def first_pricing(self) -> _OutcomePricing:
         """The outcomes that are best if incentives are ignored."""
-        zeros = tuple((0.0,) * len(rows) for rows in self._incentives)
+        zeros = tuple((0.0,) * rows.shape[0] for rows in self._incentives)
         bound, choices = self._outcomes.best(zeros)
         return Pricing(list(enumerate(choices)), bound, zeros)
 
@@ -125,10 +125,11 @@ class _ProfileMaster:
 
     def add(self, columns: list[tuple[int, int]]) -> bool:
         """Add these (profile, outcome) columns. Tell whether any was new."""
-        new = {key: self._column(*key) for key in columns if key not in self._column_units}
+        new = [key for key in columns if key not in self._column_units]
         if new:
-            self._simplex.add_columns(np.array([entries for entries, _ in new.values()]).T)
-            self._column_units |= {key: unit for key, (_, unit) in new.items()}
+            entries, units = self._columns(*np.array(new).T)
+            self._simplex.add_columns(entries)
+            self._column_units.update(zip(new, units.tolist(), strict=True))
         return bool(new)
 
     def solve(self) -> Solution:
@@ -163,19 +164,20 @@ class _ProfileMaster:
             tuple(_completed(own, divisor, len(self._blocks)) for own in lotteries),
         )
 
-    def _column(self, profile: int, outcome: int) -> tuple[Floats, float]:
-        """The entries of one outcome of one profile, and the probability in one unit of it."""
-        probability, levels = self._profiles[profile]
-        entries, column_scale = [], 1.0
-        for buyer, (block, level) in enumerate(zip(self._blocks, levels, strict=True)):
-            variable = block.variable(level, self._outcomes.buyer_outcomes[buyer, outcome])
-            own_mass = self._distributions[buyer].probabilities[level]
+    def _columns(self, profiles: Ints, outcomes: Ints) -> tuple[Matrix, Floats]:
+        """The entries of these outcomes at these profiles, and the probability per unit of each."""
+        probabilities = np.array([self._profiles[profile][0] for profile in profiles])
+        levels = np.array([self._profiles[profile][1] for profile in profiles]).T
+        parts, scales = [], np.ones(len(profiles))
+        for buyer, block in enumerate(self._blocks):
+            own = block.variables(levels[buyer], self._outcomes.buyer_outcomes[buyer, outcomes])
             # The outcome adds Pr[the others' values] to this buyer's interim probability.
-            amount = float(block.column_scales[variable]) * probability / own_mass
-            entries.append(self._incentives[buyer][:, variable] * amount)
-            column_scale = max(column_scale, amount)
-        entries.append(np.arange(len(self._profiles)) == profile)
-        return np.concatenate(entries) / column_scale, 1 / column_scale
+            own_masses = self._distributions[buyer].masses[levels[buyer]]
+            amounts = block.column_scales[own] * probabilities / own_masses
+            parts.append(self._incentives[buyer][:, own] * amounts)
+            scales = np.maximum(scales, amounts)
+        totals = sparse(profiles, np.arange(len(profiles)), 1.0, (len(self._profiles), len(scales)))
+        return stack(stack(*parts, totals) / scales), 1 / scales
 
     def _outcome(self, index: int) -> Outcome:
         buyer_outcomes, size = self._outcomes.buyer_outcomes[:, index], len(self._grid)

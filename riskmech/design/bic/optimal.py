@@ -9,7 +9,6 @@ both in utility and in money. Otherwise it competes with cheaper designs on the 
 """
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from typing import TypeAlias
 
 from attrs import evolve
@@ -20,18 +19,23 @@ from riskmech.analysis.classes import Participation
 from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design.bic.by_priority_rules import optimum_by_priority_rules
 from riskmech.design.bic.by_profiles import Centre, optimum_by_profiles
-from riskmech.design.bic.sizes import fixed_seconds, require_time
-from riskmech.design.deadline import CLOCK_SLACK, GRACE, Deadline
-from riskmech.design.result import Design, M, assemble, best_of, bound_of, stamped, with_bound
+from riskmech.design.bic.column_generation import DEFAULT_TIME_LIMIT
+from riskmech.design.deadline import Deadline
+from riskmech.design.result import Design, assemble, best_of, bound_of, stamped, with_bound
 from riskmech.design.search.recentring import recentre
-from riskmech.design.sequential.menu_program import choose_terms
-from riskmech.design.sequential.sequences import design_sequential
+from riskmech.design.sequential.menu_program import grid_terms
+from riskmech.design.sequential.portfolio import best_sequence
+from riskmech.design.sequential.sizes import (
+    FEWER,
+    MenuSize,
+    require_time_for_buyers,
+    stopping_after,
+)
 from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.tabulated import OutcomeTable
 from riskmech.model import checks
-from riskmech.model.errors import InputError, TooLargeError
-from riskmech.model.instance import Auction, require_auction
+from riskmech.model.instance import Auction
 from riskmech.model.tolerances import MONEY_OPTIMALITY_GAP
 
 BicDesign: TypeAlias = Design[PriorityLottery | OutcomeTable | Sequential | Rounds]
@@ -49,7 +53,7 @@ def optimal_bic(
     participation: Participation = "ex_post",
     *,
     gap: float = 1e-7,
-    time_limit: float | None = 60.0,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
 ) -> BicDesign:
     """Find the BIC mechanism of greatest expected utility on a grid of payments.
 
@@ -76,7 +80,7 @@ def optimal_bic(
     Design
         The optimum, with the guarantee 1 − `gap`. If time runs out or the solver cannot close the
         gap, `cut_short` says which. The result then has no `guarantee`, and a `ratio` that still
-        holds. It is no worse than `design_sequential`, unless that refuses the time that is left.
+        holds. It is no worse than `design_sequential` in the time that is left.
 
     Raises
     ------
@@ -85,7 +89,8 @@ def optimal_bic(
     TooLargeError
         If values² × payments, summed over the classes of identical buyers, exceeds 4,000,000.
         For a risk-averse seller, also beyond 10 buyers, 1,000 profiles, or 30,000,000 pairs of
-        a profile and an outcome. Also if set-up and evaluation alone would overrun `time_limit`.
+        a profile and an outcome. Also if posted prices alone would overrun a `time_limit` that
+        you pass.
 
     References
     ----------
@@ -105,38 +110,47 @@ def optimal_bic(
     >>> round(design.expected_utility, 3), round(rm.myerson(auction).expected_utility, 3)
     (2.61, 2.5)
     """
-    gap = checks.fraction(gap, "gap")
-    terms, deadline = _terms_and_deadline(auction, payments, participation, time_limit)
-    solve = optimum_by_priority_rules if terms.is_neutral(auction) else optimum_by_profiles
-    left_over = min(gap / 2, ROUNDING_GAP) if terms.is_neutral(auction) else gap / 2
-    mechanism, bound = solve(auction, terms, gap - left_over, deadline)
-    best = _design(auction, mechanism, bound)
-    if not _is_within(best, gap):
-        rivals = _cheaper_designs(auction, terms, gap, deadline, time_limit)
-        best = _best_within(terms, best, list(rivals))
+    gap, deadline = checks.fraction(gap, "gap"), Deadline(time_limit)
+    # Identity, because a limit of 60 s that the caller passes must be kept like any other.
+    refusing = Deadline() if time_limit is DEFAULT_TIME_LIMIT else deadline
+    require_time_for_buyers(auction, refusing)
+    terms = grid_terms(auction, payments, participation)
+    size = MenuSize.of(auction, terms)
+    size.require_every_row()
+    refusing.require(size.fallback_seconds(refusing), FEWER)
+    return _optimum(size, terms, gap, deadline, FALLBACK_SHARE * (time_limit or 0.0))
+
+
+def _optimum(
+    size: MenuSize, terms: Terms, gap: float, deadline: Deadline, for_fallback: float
+) -> BicDesign:
+    """The optimum, or else the best design found. A fallback's search gets so many seconds."""
+    auction, search = size.auction, deadline.leaving(size.fallback_seconds(deadline))
+    best = _first_attempt(size, terms, gap, search)
+    if best is None or not _is_within(best, gap):
+        rivals = list(_cheaper_designs(size, terms, gap, deadline, for_fallback))
+        best = _best_within(terms, [best, *rivals] if best else rivals)
         if not terms.is_neutral(auction):
-            best = _centred_optimum(auction, terms, best, gap, deadline)
+            best = _centred_optimum(auction, terms, best, gap, search)
     if _is_within(best, gap):
         return evolve(best, method="optimal BIC mechanism", guarantee=1 - gap, cut_short=None)
     deadline.note("solver failure")  # unless time ran out, the solver could make no more progress
     return stamped(best, deadline)
 
 
-def _terms_and_deadline(
-    auction: Auction,
-    payments: Iterable[float] | None,
-    participation: Participation,
-    time_limit: float | None,
-) -> tuple[Terms, Deadline]:
-    """The terms, and a deadline that leaves half of the fixed work's time for the evaluation."""
-    whole = Deadline(time_limit)
-    require_time(fixed_seconds(require_auction(auction)), time_limit)
-    terms = choose_terms(auction, payments, participation)
-    if time_limit is None:
-        return terms, whole
-    seconds = fixed_seconds(auction, terms)
-    require_time(seconds, time_limit)
-    return terms, Deadline(max(whole.left - seconds / 2, min(time_limit, CLOCK_SLACK)))
+def _first_attempt(
+    size: MenuSize, terms: Terms, gap: float, deadline: Deadline
+) -> BicDesign | None:
+    """The result of column generation, or None if there is no time to build its program."""
+    auction = size.auction
+    if not terms.is_neutral(auction):
+        return _design(auction, *optimum_by_profiles(auction, terms, gap / 2, deadline))
+    # The mechanism, its value and its bound take about as long as the program.
+    search = deadline.leaving(size.program_seconds + 3 * size.bound_seconds(deadline))
+    if not search.affords(size.program_seconds + 3 * size.bound_seconds(deadline)):
+        return None
+    target = gap - min(gap / 2, ROUNDING_GAP)
+    return _design(auction, *optimum_by_priority_rules(auction, terms, target, search))
 
 
 def _design(auction: Auction, mechanism: PriorityLottery | OutcomeTable, bound: Bound) -> BicDesign:
@@ -162,23 +176,20 @@ def _centred_optimum(
 
 
 def _cheaper_designs(
-    auction: Auction, terms: Terms, gap: float, deadline: Deadline, time_limit: float | None
+    size: MenuSize, terms: Terms, gap: float, deadline: Deadline, seconds: float
 ) -> Iterator[BicDesign]:
     """Designs within these terms that are easier to find than the optimum."""
-    charges = [payment for payment in terms.payments if payment >= 0]
-    usable = terms.payments if terms.is_neutral(auction) else charges
-    seconds = time_limit and max(deadline.left, GRACE, FALLBACK_SHARE * time_limit)
-    with suppress(TooLargeError):  # the time that is left may be too short for so many buyers
-        yield design_sequential(auction, usable, terms.participation, time_limit=seconds)
-    if terms.participation == "interim" and deadline.left > 0:
-        with suppress(InputError):  # the grid may have no payment that ex post participation allows
-            ex_post = optimal_bic(auction, charges, gap=gap, time_limit=deadline.with_grace)
-            yield evolve(ex_post, method="best ex post BIC mechanism found")
+    charges = evolve(terms, payments=[payment for payment in terms.payments if payment >= 0])
+    clock = stopping_after(max(deadline.left, seconds), deadline).for_fallback()
+    yield best_sequence(size, terms if terms.is_neutral(size.auction) else charges, clock)
+    needed = size.fallback_seconds(deadline)
+    if terms.participation == "interim" and deadline.left > 0 and deadline.spare > needed:
+        ex_post = evolve(charges, participation="ex_post")
+        found = _optimum(size, ex_post, gap, stopping_after(deadline.left, deadline), 0.0)
+        yield evolve(found, method="best ex post BIC mechanism found")
 
 
-def _best_within(terms: Terms, found: Design[M], rivals: list[Design[M]]) -> Design[M]:
+def _best_within(terms: Terms, designs: list[BicDesign]) -> BicDesign:
     """The best design, under the least bound that covers all mechanisms within these terms."""
-    covering = [rival for rival in rivals if rival.certificate.covers == terms.mechanisms]
-    bound = min(map(bound_of, [found, *covering]))
-    rebounded = [with_bound(evolve(rival, guarantee=0.0), bound) for rival in rivals]
-    return best_of([found, *rebounded])
+    bound = min(bound_of(own) for own in designs if own.certificate.covers == terms.mechanisms)
+    return best_of([with_bound(evolve(own, guarantee=0.0), bound) for own in designs])

@@ -22,6 +22,6 @@ Read the files in this order:
 4. `portfolio`: the search of `design_sequential`.
 5. `menu_search`: the order of the buyers, and the polishing.
 6. `decomposition`, `neighbours`: the relaxation of a large auction, class by class, with few rows.
-7. `sizes`: which of the two ways an auction takes, and which auctions are refused.
+7. `sizes`: which of the two ways an auction takes, how long its steps are, and which are refused.
 8. `grid_prices`: the sequential posted-price mechanism (SPM) that stands in if a search fails.
 """

@@ -20,13 +20,14 @@ from riskmech.analysis.bounds.bic import BicCertificate, linearized
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.majorants import TangentMajorant
 from riskmech.analysis.bounds.menu_space import MenuSpace, Terms, menu_spaces
-from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation.tangents import lowest_point
 from riskmech.design.result import Design, assemble
 from riskmech.design.sequential.menu_program import class_indices
 from riskmech.design.sequential.menu_search import highest_payment_first, polished_once_ordered
 from riskmech.design.sequential.neighbours import NeighbourProgram
+from riskmech.design.sequential.sizes import MenuSize
+from riskmech.design.timely import timely_estimate
 from riskmech.mechanisms.sequential import Sequential
 from riskmech.model.arrays import Floats
 from riskmech.model.instance import Auction
@@ -136,9 +137,15 @@ def _rounds(
 
 
 def decomposed_sequence(
-    auction: Auction, terms: Terms, deadline: Deadline
-) -> Design[Sequential] | None:
-    """The relaxation's menus, polished. None if time ran out before every class had one."""
+    size: MenuSize, terms: Terms, deadline: Deadline
+) -> tuple[Design[Sequential] | None, Bound | None]:
+    """The relaxation's menus, polished, and its bound. Each is None if there is no time for it."""
+    auction, bound_seconds = size.auction, size.bound_seconds(deadline)
+    search = deadline.leaving(size.class_seconds + bound_seconds)
+    if search.stops() or not search.affords(bound_seconds):
+        return None, None
+    if evaluates := search.affords(2 * bound_seconds + size.evaluation_seconds):
+        search = search.leaving(size.evaluation_seconds)
     spaces, grid = menu_spaces(auction, terms), np.array(terms.payments)
     model = _Model(
         auction,
@@ -147,25 +154,25 @@ def decomposed_sequence(
         acceptances=np.array([space.buyer.values.at_least(grid) for space in spaces]),
         menus=np.zeros((0, len(spaces), 2 * len(grid))),
     )
-    warm = sum(len(space.utilities) for space in spaces) * len(grid) <= MOST_WARM_VARIABLES
-    programs = [
-        NeighbourProgram(s, terms, deadline, warm=warm) for s in spaces if not deadline.stops()
-    ]
+    warm = size.variables <= MOST_WARM_VARIABLES
+    programs = [NeighbourProgram(s, terms, search, warm=warm) for s in spaces if not search.stops()]
     rounds: list[tuple[Bound, list[Floats]]] = []
-    with deadline.noting_failure():
-        for solved in _rounds(model, spaces, programs, deadline):
+    with search.noting_failure():
+        for solved in _rounds(model, spaces, programs, search):
             rounds.append(solved)  # those before a failure are kept
     if not rounds:
-        return None
+        return None, None
+    bound, tables = min(rounds, key=lambda solved: solved[0])
+    if not evaluates:
+        return None, bound
 
-    classes = class_indices(spaces)
-    found = list(map(NeighbourProgram.menu, programs, min(rounds, key=lambda solved: solved[0])[1]))
+    classes, found = class_indices(spaces), list(map(NeighbourProgram.menu, programs, tables))
     menus = [found[index] for index in classes]
     mechanism = Sequential(menus, auction.units, highest_payment_first(auction, menus))
     method = "sequence of menus, class by class"
     if sum(len(menu.values) for menu in menus) * len(grid) <= MOST_POLISHED_VARIABLES:
         responders = [programs[index].best_menu for index in classes]
-        mechanism = polished_once_ordered(auction, terms, responders, mechanism, deadline)
+        mechanism = polished_once_ordered(auction, terms, responders, mechanism, search)
         method = f"polished {method}"
-    bound = min(bound for bound, _ in rounds)
-    return assemble(auction, mechanism, method, estimate(auction, mechanism), bound, 0.0)
+    value = timely_estimate(auction, mechanism, deadline)
+    return assemble(auction, mechanism, method, value, bound, 0.0), bound

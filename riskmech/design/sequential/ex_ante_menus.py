@@ -12,16 +12,16 @@ qualify, so the relaxation gives a bound B on all of them.
 
 import math
 
-from attrs import frozen
+from attrs import field, frozen
 
 from riskmech.analysis.bounds.bic import linearized
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.menu_space import Terms
-from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation.ex_ante import certified_point, fit_tangent
 from riskmech.design.result import Design, M, assemble
 from riskmech.design.sequential.menu_program import MenuProgram
+from riskmech.design.timely import timely_estimate
 from riskmech.mechanisms.menus import Menu
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
@@ -40,6 +40,8 @@ class ExAnteMenus:
     menus: list[Menu]
     bound: Bound
     eps: float
+    deadline: Deadline = field(factory=Deadline)
+    """The clock by which mechanisms built from these menus are evaluated."""
 
     @classmethod
     def of(
@@ -60,7 +62,7 @@ class ExAnteMenus:
 
     def design(self, mechanism: M, method: str, guarantee: float) -> Design[M]:
         """A mechanism built from these menus, evaluated and set against their bound."""
-        value = estimate(self.auction, mechanism)
+        value = timely_estimate(self.auction, mechanism, self.deadline)
         return assemble(self.auction, mechanism, method, value, self.bound, max(0.0, guarantee))
 
 

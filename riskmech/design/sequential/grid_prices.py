@@ -3,38 +3,58 @@
 A buyer accepts a price p of the grid exactly when its value, rounded down to the grid, is at least
 p. So an SPM for the rounded values earns the same on the true ones. It is truthful for every
 utility and nobody makes a loss, so it belongs to every class of BIC mechanisms on that grid.
+
+If no program is solved, the SPM is set against the bound that keeps only the participation rows.
 """
 
-import numpy as np
+from typing import Any
 
-from riskmech.analysis.bounds.bic import BicCertificate
+import numpy as np
+from attrs import evolve
+
+from riskmech.analysis.bounds.bic import BicCertificate, linearized
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.majorants import TangentMajorant
-from riskmech.analysis.bounds.menu_space import Terms
-from riskmech.design.deadline import GRACE, Deadline
-from riskmech.design.posted_prices.fixed import design_posted_prices
+from riskmech.analysis.bounds.menu_space import MenuSpace, Terms, menu_spaces
+from riskmech.design.deadline import Deadline
+from riskmech.design.posted_prices.fixed import fixed_prices
+from riskmech.design.relaxation.tangents import lowest_point
+from riskmech.design.result import Design, with_bound
+from riskmech.design.sequential.sizes import stopping_after
 from riskmech.mechanisms.menus import Menu
+from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.sequential import Sequential
+from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
-from riskmech.model.instance import Auction, Buyer, identical_buyers
+from riskmech.model.instance import Auction, Buyer
+from riskmech.model.preferences import apply
 
 
-def grid_prices(auction: Auction, terms: Terms, deadline: Deadline) -> Sequential:
-    """The best SPM found for the values rounded down to the grid, in half the time, as menus."""
-    grid = np.array([payment for payment in terms.payments if payment >= 0])
-    rounded = {
-        buyer_class.distribution: Buyer(
-            Distribution(grid, buyer_class.distribution.rounded_masses(grid.tolist()))
-        )
-        for buyer_class in auction.buyer_classes
-    }
-    on_grid = Auction([rounded[b.values] for b in auction.buyers], auction.units, auction.seller)
-    half = None if deadline.with_grace is None else max(deadline.left / 2, GRACE)
-    design = design_posted_prices(on_grid, time_limit=half)
+def grid_prices(auction: Auction, terms: Terms, deadline: Deadline) -> Design[PostedPrices]:
+    """The best SPM found in half the time, as a design for the auction with rounded values."""
+    grid = [payment for payment in terms.payments if payment >= 0]
+    buyers = np.empty(len(auction.buyers), dtype=object)
+    for own in auction.buyer_classes:
+        buyers[own.members] = Buyer(Distribution(grid, own.distribution.rounded_masses(grid)))
+    rounded = Auction(buyers.tolist(), auction.units, auction.seller)
+    half = stopping_after(deadline.left / 2, deadline)
+    design = fixed_prices(rounded, half.for_fallback())
     deadline.note(design.cut_short)
-    posted = design.mechanism
-    menus = {price: _posted_price_menu(price) for price in set(posted.prices)}
-    return Sequential([menus[price] for price in posted.prices], auction.units, posted.order)
+    return design
+
+
+def as_menus(auction: Auction, rounded: Design[PostedPrices], bound: Bound) -> Design[Sequential]:
+    """The design of `grid_prices` for the true auction, against a bound on BIC mechanisms."""
+    prices, order = rounded.mechanism.prices, rounded.mechanism.order
+    menus = {price: _posted_price_menu(price) for price in set(prices)}
+    design: Design[Any] = with_bound(rounded, bound)
+    return evolve(
+        design,
+        instance=auction,
+        mechanism=Sequential([menus[price] for price in prices], auction.units, order),
+        method="posted prices on the grid",
+        guarantee=0.0,
+    )
 
 
 def _posted_price_menu(price: float) -> Menu:
@@ -42,9 +62,33 @@ def _posted_price_menu(price: float) -> Menu:
     return Menu([price], [price], [[1.0]]) if price < np.inf else Menu([0.0], [0.0], [[0.0]])
 
 
-def bound_without_incentives(auction: Auction, terms: Terms) -> Bound:
-    """The bound with every multiplier at 0. It is loose, and needs no solver."""
-    sizes = (len(auction.buyers[group[0]].values.values) for group in identical_buyers(auction))
-    majorant = None if terms.is_neutral(auction) else TangentMajorant(0.0)
-    zeros = tuple((0.0,) * size**2 for size in sizes)
-    return Bound.of(auction, BicCertificate(terms, majorant, zeros))
+def participation_bound(auction: Auction, terms: Terms) -> Bound:
+    """The bound that lets buyers pay their values, with no regard to misreports and no solver."""
+    neutral = terms.is_neutral(auction)
+    majorant = None if neutral else TangentMajorant(_surplus_intercept(auction, terms))
+    grid, surrogate = np.array(terms.payments), linearized(auction, terms, majorant)[1]
+    slope = float((surrogate[grid > 0] / grid[grid > 0]).max(initial=0.0))
+    multipliers = (_participation_only(space, grid, slope) for space in menu_spaces(auction, terms))
+    return Bound.of(auction, BicCertificate(terms, majorant, tuple(multipliers)))
+
+
+def _surplus_intercept(auction: Auction, terms: Terms) -> float:
+    """The best tangent for the highest payments that sell k units in expectation."""
+    grid = np.array(terms.payments)
+    demand = sum(len(c.members) * c.distribution.at_least(grid) for c in auction.buyer_classes)
+    sales = -np.diff(np.minimum(demand, auction.supply), append=0.0)
+
+    def bound(intercept: float) -> float:
+        return intercept + float(sales @ linearized(auction, terms, TangentMajorant(intercept))[1])
+
+    top = float(apply(auction.seller, terms.revenue_range(auction)[1]))
+    return lowest_point(bound, top, Deadline())
+
+
+def _participation_only(space: MenuSpace, grid: Floats, slope: float) -> tuple[float, ...]:
+    """Multipliers under which each allowed loss costs at least `slope` for each unit of money."""
+    values = space.buyer.values
+    payoffs = np.hstack([values.support[:, None] - grid, np.tile(-grid, (len(values.values), 1))])
+    losses = space.allowed & (payoffs < 0) & (space.utilities < 0)
+    weight = slope * (payoffs[losses] / space.utilities[losses]).max(initial=0.0)
+    return tuple(np.diag(weight * values.masses).ravel().tolist())

@@ -26,11 +26,12 @@ from riskmech.analysis.bounds.majorants import Majorant
 from riskmech.analysis.bounds.menu_space import MenuSpace, Terms, menu_spaces
 from riskmech.analysis.classes import Participation
 from riskmech.design.relaxation.polytope import Polytope
+from riskmech.design.sequential.sizes import MenuSize
 from riskmech.mechanisms.menus import Menu
 from riskmech.model.arrays import Bools, Floats, Ints, spaced_indices
 from riskmech.model.distribution import Distribution
-from riskmech.model.errors import InputError, TooLargeError
-from riskmech.model.instance import Auction, Buyer, identical_buyers, require_auction
+from riskmech.model.errors import InputError
+from riskmech.model.instance import Auction, Buyer, require_auction
 from riskmech.model.preferences import apply
 from riskmech.model.tolerances import MENU_VARIABLE_NOISE, PARTICIPATION_DUAL_MARGIN, SAME_AMOUNT
 from riskmech.solver.program import Matrix, Program, sparse, stack
@@ -38,32 +39,11 @@ from riskmech.solver.program import Matrix, Program, sparse, stack
 MISREPORT_LOSS_LIMIT = 1e8
 """The most that a misreport can cost in the program, as a multiple of the most that it can gain."""
 
-MOST_ENTRIES = 4_000_000
-"""The limit on Σ values² × payments over the classes of identical buyers."""
-
 MOST_SMALL_ROWS = 600
 """In a program with more rows than this, those against distant misreports are lazy."""
 
 DEFAULT_VALUES, DEFAULT_STEPS = 40, 20
 """The default grid has up to this many of the buyers' values, and this many even steps."""
-
-
-def choose_terms(
-    auction: Auction, payments: Iterable[float] | None, participation: Participation
-) -> Terms:
-    """The `grid_terms` of an auction that is small enough for a program with every row."""
-    terms = grid_terms(auction, payments, participation)
-    if (value_counts(auction) ** 2).sum() * len(terms.payments) > MOST_ENTRIES:
-        raise TooLargeError(
-            f"values² × payments adds up to more than {MOST_ENTRIES:,}; use fewer payments, or "
-            "fewer values through Distribution.coarsened"
-        )
-    return terms
-
-
-def value_counts(auction: Auction) -> Ints:
-    """The number of values of each class of identical buyers."""
-    return np.array([len(auction.buyers[g[0]].values.values) for g in identical_buyers(auction)])
 
 
 def grid_terms(
@@ -187,9 +167,10 @@ class MenuBlock:
             row_scales=row_scales,
         )
 
-    def variable(self, report: int, buyer_outcome: int) -> int:
-        """The index of the variable for an allowed buyer outcome at a report."""
-        return int(np.argmax((self.reports == report) & (self.buyer_outcomes == buyer_outcome)))
+    def variables(self, reports: Ints, buyer_outcomes: Ints) -> Ints:
+        """The index of the variable for each allowed buyer outcome at its report."""
+        indices = np.cumsum(self.space.allowed).reshape(self.space.allowed.shape) - 1
+        return np.asarray(indices[reports, buyer_outcomes])
 
     @property
     def masses(self) -> Floats:
@@ -316,12 +297,21 @@ class MenuProgram:
         return BicCertificate(self.terms, majorant, self.multipliers(duals))
 
 
+def menu_program(
+    auction: Auction, payments: Iterable[float] | None, participation: Participation
+) -> MenuProgram:
+    """The program on a user's grid, unless it is too large."""
+    terms = grid_terms(auction, payments, participation)
+    MenuSize.of(auction, terms).require_every_row()
+    return MenuProgram.of(auction, terms)
+
+
 def ex_post_program(auction: Auction, payments: Iterable[float] | None) -> MenuProgram:
     """The program of the paper's section 4: no buyer makes a loss, and none is paid."""
-    terms = choose_terms(auction, payments, "ex_post")
-    if terms.payments[0] < 0:
+    problem = menu_program(auction, payments, "ex_post")
+    if problem.terms.payments[0] < 0:
         raise InputError("Theorems 2 and 3 allow no negative payments; drop them from the grid")
-    return MenuProgram.of(auction, terms)
+    return problem
 
 
 def class_indices(spaces: Sequence[MenuSpace]) -> list[int]:

@@ -11,7 +11,7 @@ A sweep does this for each buyer from last to first, and sweeps repeat until the
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -22,6 +22,7 @@ from riskmech.design.search.ascent import gain_at_most, iterates
 from riskmech.design.search.objective import search_objective, steep_aversion
 from riskmech.design.search.state_grid import Continuation, StateGrid, improve_backward
 from riskmech.design.sequential.menu_program import MenuBlock, MenuProgram, class_indices
+from riskmech.design.sequential.sizes import stopping_after
 from riskmech.mechanisms.menus import Menu, menu_step
 from riskmech.mechanisms.sequential import Sequential
 from riskmech.model.arrays import Floats, ten_digits
@@ -78,7 +79,7 @@ def polished_sequence(
     if len(start) > MOST_POLISHED or deadline.stops():
         return best
     classes = class_indices([block.space for block in problem.blocks])
-    solvers = [partial(_best_menu, b, Simplex(b.program), deadline) for b in problem.blocks]
+    solvers = [_responder(block, deadline) for block in problem.blocks]
     responses = _BestResponses(
         auction, problem.terms, [solvers[c] for c in classes], start, deadline
     )
@@ -101,9 +102,15 @@ def polished_once_ordered(
     return responses.best(start, [start.order], LEAST_GAIN_WITH_MANY)
 
 
-def _best_menu(block: MenuBlock, simplex: Simplex, deadline: Deadline, gains: Floats) -> Menu:
-    objective = block.masses * gains[block.buyer_outcomes]
-    return block.menu(simplex.maximize(objective, seconds=deadline.left).point)
+def _responder(block: MenuBlock, deadline: Deadline) -> Responder:
+    """The best menus of one class. Its program is loaded on first use, and then kept warm."""
+    simplex = cache(lambda: Simplex(block.program))
+
+    def best_menu(gains: Floats) -> Menu:
+        objective = block.masses * gains[block.buyer_outcomes]
+        return block.menu(simplex().maximize(objective, seconds=deadline.left).point)
+
+    return best_menu
 
 
 class _BestResponses:
@@ -154,7 +161,12 @@ class _BestResponses:
             return menu_step(auction.buyers[buyer].values, menus[buyer])
 
         steps = _steps(auction, menus)
-        value = improve_backward(self._state_grid, [steps[buyer] for buyer in order], respond)
+        # A sweep that the time limit overtakes keeps its gains, if it can be finished by the end.
+        finish = stopping_after(self._deadline.spare, self._deadline)
+        try:
+            value = improve_backward(self._state_grid, [steps[i] for i in order], respond, finish)
+        finally:
+            self._deadline.note(finish.cut_short)
         return Sequential(menus, auction.units, order), value
 
     def _gains(self, continuation: Continuation) -> Floats:

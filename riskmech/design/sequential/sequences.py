@@ -7,14 +7,9 @@ from riskmech.design.deadline import Deadline
 from riskmech.design.result import Design
 from riskmech.design.sequential import theorems
 from riskmech.design.sequential.ex_ante_menus import ExAnteMenus
-from riskmech.design.sequential.menu_program import (
-    MenuProgram,
-    choose_terms,
-    ex_post_program,
-    grid_terms,
-)
+from riskmech.design.sequential.menu_program import ex_post_program, grid_terms, menu_program
 from riskmech.design.sequential.portfolio import best_sequence
-from riskmech.design.sequential.sizes import MenuSize, require_time_for_buyers
+from riskmech.design.sequential.sizes import FEWER, MenuSize, require_time_for_buyers
 from riskmech.mechanisms.sequential import Rounds, Sequential, round_count
 from riskmech.model import checks
 from riskmech.model.errors import InputError
@@ -219,7 +214,7 @@ def design_ordered_sequence(
     >>> round(design.guarantee, 3), round(design.ratio, 2)
     (0.729, 1.0)
     """
-    problem = MenuProgram.of(auction, choose_terms(auction, payments, participation))
+    problem = menu_program(auction, payments, participation)
     if not problem.terms.is_neutral(auction):
         raise InputError("Theorem 4(a) needs a linear seller; use design_sequential")
     return theorems.ordered(ExAnteMenus.of(problem))
@@ -266,7 +261,7 @@ def design_sequential(
         seller, or an argument is out of range.
     TooLargeError
         If values², or values × payments, summed over the classes of identical buyers, exceeds
-        2,000,000, or the auction is too large for `time_limit`.
+        2,000,000, or posted prices alone would overrun `time_limit`.
 
     References
     ----------
@@ -284,7 +279,9 @@ def design_sequential(
     'polished sequence of menus'
     """
     deadline = Deadline(time_limit)
-    require_time_for_buyers(auction, time_limit)
+    require_time_for_buyers(auction, deadline)
     terms = grid_terms(auction, payments, participation)
-    MenuSize.of(auction, terms).require_within_limits(time_limit)
-    return best_sequence(auction, terms, checks.fraction(eps, "eps"), deadline)
+    size = MenuSize.of(auction, terms)
+    size.require_class_by_class()
+    deadline.require(size.fallback_seconds(deadline), FEWER)
+    return best_sequence(size, terms, deadline, checks.fraction(eps, "eps"))

@@ -1,66 +1,74 @@
-"""How large an auction is for `design_sequential`, and which auctions it refuses.
+"""How large an auction is for the programs over menus, and how long their steps take.
 
-Posted prices on the grid, their evaluation and one bound are needed however short the time limit
-is. So a limit is refused if those alone would overrun it, at the rates below.
+The seconds are those of steps that cannot be interrupted, as in `design.durations`: counts of
+operations, times rates that were fitted to timings on one core.
 """
 
+import numpy as np
 from attrs import frozen
 
 from riskmech.analysis.bounds.menu_space import Terms
-from riskmech.design.deadline import GRACE
-from riskmech.design.sequential.menu_program import MOST_ENTRIES, value_counts
+from riskmech.design import durations
+from riskmech.design.deadline import CLOCK_SLACK, Deadline
+from riskmech.design.relaxation.tangents import myerson_seconds
+from riskmech.design.timely import require_time
+from riskmech.model.arrays import Ints
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, require_auction
+from riskmech.model.instance import Auction, identical_buyers, require_auction
 
 SMALL = 250_000
-"""Up to this many values² × payments, one program holds every row of every class."""
+"""Up to this many values² × payments, `design_sequential` solves one program with every row."""
+
+MOST_ENTRIES = 4_000_000
+"""The limit on values² × payments for such a program."""
 
 MOST_CELLS = 2_000_000
-"""The limit on the multipliers, values², and on the variables, values × payments."""
+"""Beyond that, the limit on the multipliers, values², and on the variables, values × payments."""
 
-BUYERS_PER_SECOND, STATES_PER_SECOND, CELLS_PER_SECOND = 2_000, 100_000, 2_000_000
-"""The buyers, buyers × units, and multipliers or variables that each spare second allows."""
+PER_BUYER = 1e-6
+"""One pass over the buyers that groups them by distribution and utility."""
 
-COMPARISONS_PER_SECOND = 100_000_000
-"""The same for classes × all their values × units, the cost of ranking the scores in a bound."""
+PER_SPACE, PER_PROGRAM = 2e-4, 1.5e-3
+"""For each class of identical buyers: tabulating its utilities, and building its program."""
 
-SPARE_SHARE = 0.2
-"""The spare seconds are this share of the time limit, and `GRACE`."""
+PER_CELL, PER_ENTRY = 1.5e-7, 2.5e-7
+"""Checking one multiplier or variable in a bound, and building one entry of a program."""
 
+PER_STEP, PER_STATE = 3e-4, 6e-6
+"""Evaluating a sequence coarsely: for each buyer, and for each of buyers × units."""
 
-def _require_time(seconds: float, time_limit: float | None, cause: str) -> None:
-    if time_limit is not None and seconds > GRACE + SPARE_SHARE * time_limit:
-        needed = (seconds - GRACE) / SPARE_SHARE
-        raise TooLargeError(
-            f"a time_limit of {time_limit:g} s cannot be kept with so many {cause}; pass "
-            f"{int(needed) + 1:,} or more, or none, or use design_posted_prices"
-        )
+FEWER = "use fewer buyers, values or payments, or design_posted_prices"
 
 
-def require_time_for_buyers(auction: Auction, time_limit: float | None) -> None:
-    """Refuse a time limit that is too short for so many buyers, before any pass over them."""
-    buyers = len(require_auction(auction).buyers)
-    seconds = buyers / BUYERS_PER_SECOND + buyers * auction.supply / STATES_PER_SECOND
-    _require_time(seconds, time_limit, "buyers and units")
-
-
-@frozen
+@frozen(eq=False)
 class MenuSize:
-    """Counts that are added over the classes of identical buyers."""
+    """An auction on a grid. Its counts are added over the classes of identical buyers."""
 
-    multipliers: int
-    variables: int
-    entries: int
-    comparisons: int
+    auction: Auction
+    values: Ints
+    """The number of values of each class."""
+    payments: int
 
     @classmethod
     def of(cls, auction: Auction, terms: Terms) -> "MenuSize":
-        """Σ values², Σ values × payments, Σ values² × payments, and classes × Σ values × units."""
-        counts, payments = value_counts(auction), len(terms.payments)
-        squares = int((counts**2).sum())
-        values = int(counts.sum())
-        comparisons = len(counts) * values * auction.supply
-        return cls(squares, values * payments, squares * payments, comparisons)
+        """The size of an auction on the grid of these terms."""
+        counts = [len(auction.buyers[own[0]].values.values) for own in identical_buyers(auction)]
+        return cls(auction, np.array(counts), len(terms.payments))
+
+    @property
+    def entries(self) -> int:
+        """Σ values² × payments."""
+        return int((self.values**2).sum()) * self.payments
+
+    @property
+    def variables(self) -> int:
+        """Σ values × payments."""
+        return int(self.values.sum()) * self.payments
+
+    @property
+    def cells(self) -> int:
+        """The larger of Σ values² and Σ values × payments."""
+        return max(int((self.values**2).sum()), self.variables)
 
     @property
     def is_small(self) -> bool:
@@ -72,13 +80,60 @@ class MenuSize:
         """Whether that program may be built at all."""
         return self.entries <= MOST_ENTRIES
 
-    def require_within_limits(self, time_limit: float | None) -> None:
-        """Refuse an auction that is too large, or too large for its time limit."""
-        cells = max(self.multipliers, self.variables)
-        if cells > MOST_CELLS and not self.allows_every_row:
-            raise TooLargeError(
-                f"values², or values × payments, adds up to more than {MOST_CELLS:,}; use fewer "
-                "payments, or fewer values through Distribution.coarsened"
-            )
-        seconds = cells / CELLS_PER_SECOND + self.comparisons / COMPARISONS_PER_SECOND
-        _require_time(seconds, time_limit, "values and payments")
+    def require_every_row(self) -> None:
+        """Refuse an auction that is too large for one program with every row."""
+        if not self.allows_every_row:
+            raise _too_large("values² × payments", MOST_ENTRIES)
+
+    def require_class_by_class(self) -> None:
+        """Refuse an auction that is too large even to be solved class by class."""
+        if self.cells > MOST_CELLS and not self.allows_every_row:
+            raise _too_large("values², or values × payments,", MOST_CELLS)
+
+    def bound_seconds(self, deadline: Deadline) -> float:
+        """Checking one `BicCertificate`."""
+        seconds = PER_BUYER * len(self.auction.buyers) + PER_SPACE * len(self.values)
+        return seconds + PER_CELL * self.cells + 2 * myerson_seconds(self.auction, deadline)
+
+    def fallback_seconds(self, deadline: Deadline) -> float:
+        """The least that a designer does: posted prices on the grid, and one bound."""
+        prices = durations.fixed_prices(self.auction) + 2 * durations.listing(self.auction)
+        return prices + 2 * self.bound_seconds(deadline)  # one to build it, and one to check it
+
+    @property
+    def program_seconds(self) -> float:
+        """Building the program with every row, and loading it into the solver."""
+        seconds = 2 * PER_BUYER * len(self.auction.buyers) + PER_PROGRAM * len(self.values)
+        return seconds + PER_ENTRY * self.entries + durations.PER_VARIABLE * self.variables
+
+    @property
+    def class_seconds(self) -> float:
+        """Building the program of the largest class alone, and then every class's menu."""
+        loading = 3 * durations.PER_VARIABLE * int(self.values.max()) * self.payments
+        return loading + 3 * PER_SPACE * len(self.values) + 6 * PER_CELL * self.cells
+
+    @property
+    def evaluation_seconds(self) -> float:
+        """Putting the buyers' menus in order, and evaluating that sequence coarsely."""
+        return len(self.auction.buyers) * (PER_STEP + PER_STATE * self.auction.supply)
+
+
+def _too_large(count: str, limit: int) -> TooLargeError:
+    return TooLargeError(
+        f"{count} adds up to more than {limit:,}; use fewer payments, or fewer values through "
+        "Distribution.coarsened"
+    )
+
+
+def require_time_for_buyers(auction: Auction, deadline: Deadline) -> None:
+    """Refuse a time limit that is too short for so many buyers, before they are grouped."""
+    deadline.require(4 * PER_BUYER * len(require_auction(auction).buyers), FEWER)
+    require_time(auction, deadline)
+
+
+def stopping_after(seconds: float, deadline: Deadline) -> Deadline:
+    """A clock with the same end, on which a search gets so many seconds. It has its own notes."""
+    if not deadline.is_limited:
+        return Deadline()
+    own = Deadline(max(seconds, CLOCK_SLACK))
+    return own.leaving(own.spare - deadline.spare)

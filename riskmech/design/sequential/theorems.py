@@ -6,6 +6,7 @@ running out of units can cost.
 """
 
 import math
+from collections.abc import Callable, Iterator
 
 from riskmech.analysis.bounds.menu_space import Terms
 from riskmech.design.result import Design
@@ -86,12 +87,26 @@ def _in_sequence(relaxed: ExAnteMenus, menus: list[Menu]) -> Sequential:
 # All of them.
 
 
-def best_guarantee(auction: Auction, terms: Terms, eps: float) -> float:
-    """The greatest share that any of the theorems promises for this auction."""
+def constructions(
+    relaxed: ExAnteMenus, terms: Terms, to_beat: float
+) -> Iterator[Callable[[ExAnteMenus], Design[Sequential | Rounds]]]:
+    """The theorems that apply. Rounds are slow to evaluate, so they must have a chance to win."""
+    if terms.is_neutral(relaxed.auction):
+        yield ordered
+    elif terms.participation == "ex_post":
+        yield discarding
+        if len(identical_buyers(relaxed.auction)) == 1:
+            yield one_menu
+        if rounds_upper_bound(relaxed) > to_beat:
+            yield in_rounds
+
+
+def best_guarantee(auction: Auction, terms: Terms, classes: int, eps: float) -> float:
+    """The greatest share that any of the theorems promises, with so many classes of buyers."""
     if terms.is_neutral(auction):
         return gamma(auction.units)
     if terms.participation == "interim":
         return 0.0
-    if len(identical_buyers(auction)) == 1:
+    if classes == 1:
         return _one_menu_guarantee(auction.units, eps)
     return max(_rounds_guarantee(auction.units, eps), _discarding_guarantee(auction.units, eps))

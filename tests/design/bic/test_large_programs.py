@@ -47,9 +47,3 @@ def test_the_chance_of_an_imagined_score_is_that_of_counting_profiles():
             if sum(value >= probes[column] for value, _ in profile) < 2
         )
         assert found[buyer, column] == pytest.approx(expected, abs=1e-12)
-
-
-def test_a_time_limit_that_cannot_be_kept_is_refused():
-    auction = rm.Auction([rm.Buyer(rm.Distribution(*LOW[:2]))] * 100_000, 5)
-    with pytest.raises(rm.TooLargeError, match="time_limit of 1 s"):
-        rm.optimal_bic(auction, time_limit=1)

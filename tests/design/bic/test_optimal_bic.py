@@ -1,3 +1,6 @@
+from functools import cache
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from attrs import evolve
@@ -8,6 +11,13 @@ from tests.instances import AWKWARD, LAWS_A, auction_of, averse_auction, instanc
 
 HALVES = np.arange(11) / 2
 COARSE = [0, 2, 4, 7, 10]
+
+
+def best_bic_value(auction, grid, participation):
+    """The oracle, which asks for the same few utilities many times, with each remembered."""
+    buyers = [SimpleNamespace(values=b.values, utility=cache(b.utility)) for b in auction.buyers]
+    quick = SimpleNamespace(buyers=buyers, units=auction.units, seller=cache(auction.seller))
+    return oracles.best_bic_value(quick, grid, participation)
 
 
 @pytest.mark.parametrize(
@@ -35,7 +45,7 @@ def test_the_optimum_matches_an_lp_over_all_profiles(seed, participation):
     auction = averse_auction(seed, [rm.Linear(), rm.CARA(0.2), rm.Linear()][seed % 3])
     grid = [-2, 0, 4, 9] if seed % 2 else [0, 3, 6, 9]
     design = rm.optimal_bic(auction, grid, participation)
-    best = oracles.best_bic_value(auction, grid, participation)
+    best = best_bic_value(auction, grid, participation)
     assert design.expected_utility == pytest.approx(best, abs=1e-6)
     assert oracles.expected_utility(auction, design.mechanism) == pytest.approx(best, abs=1e-6)
     assert design.upper_bound >= best - 1e-9
@@ -107,7 +117,7 @@ def test_a_time_limit_gives_an_honest_gap(seller):
 @pytest.mark.parametrize("seed", range(6))
 def test_any_multipliers_give_a_valid_bound(seed):
     auction, rng = averse_auction(seed), np.random.default_rng(seed)
-    best = oracles.best_bic_value(auction, COARSE, "ex_post")
+    best = best_bic_value(auction, COARSE, "ex_post")
     for designer in (rm.optimal_bic, rm.design_sequential):
         honest = designer(auction, COARSE).certificate
         for _ in range(10):
@@ -164,5 +174,5 @@ def test_a_buyer_who_almost_never_wants_a_unit_can_still_insure_the_seller():
     grid = [-2.5, 0, 3, 18]
     design = rm.optimal_bic(sale({0: 1, 3: 1e-13, 10: 1e-13}), grid, "interim")
     assert design.method == "optimal BIC mechanism"
-    best = oracles.best_bic_value(sale({0: 1}), grid, "interim")
+    best = best_bic_value(sale({0: 1}), grid, "interim")
     assert design.expected_utility == pytest.approx(best, rel=1e-6)

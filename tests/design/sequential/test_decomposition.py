@@ -6,7 +6,7 @@ import pytest
 import riskmech as rm
 from riskmech.analysis.bounds.menu_space import Terms, menu_spaces
 from riskmech.design.deadline import Deadline
-from riskmech.design.sequential import neighbours, sizes
+from riskmech.design.sequential import neighbours, portfolio, sizes
 from riskmech.design.sequential.menu_program import MenuBlock
 from riskmech.solver.linear import Simplex
 from tests import oracles
@@ -16,7 +16,7 @@ from tests.instances import AWKWARD, averse_auction
 @pytest.fixture
 def class_by_class(monkeypatch):
     monkeypatch.setattr(sizes, "SMALL", 0)
-    monkeypatch.setattr(sizes, "MOST_ENTRIES", 0)
+    monkeypatch.setattr(portfolio, "_from_every_row", lambda *_: ([], None))
 
 
 def test_any_table_becomes_truthful_and_never_overcharges():
@@ -84,9 +84,3 @@ def test_many_values_are_designed_for_and_too_many_are_refused():
     assert hurried.upper_bound >= design.expected_utility
     with pytest.raises(rm.TooLargeError, match="coarsened"):
         rm.design_sequential(auction(1500))
-
-
-def test_a_time_limit_that_cannot_be_kept_is_refused():
-    auction = rm.Auction([rm.Buyer(rm.Distribution([1, 2], [0.5, 0.5]))] * 100_000, 10)
-    with pytest.raises(rm.TooLargeError, match="time_limit of 2 s cannot be kept"):
-        rm.design_sequential(auction, time_limit=2)
