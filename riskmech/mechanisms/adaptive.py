@@ -6,6 +6,7 @@ and a refusal leaves the state as it is. Only the state is rounded; revenue is c
 """
 
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any, final
 
 import numpy as np
@@ -153,17 +154,18 @@ def _process(instance: Instance, mechanism: AdaptivePrices) -> Process:
 
     def moves(buyer: int, states: Ints) -> tuple[Ints, Floats, Floats]:
         """The next states, payments and chances of a refusal and of a sale."""
-        prices = np.append(mechanism.prices[buyer], np.inf)
+        prices = np.fromiter(chain(*mechanism.prices[buyer], [np.inf]), float, sold_out + 1)
         distribution = auction.buyers[buyer].values
         accepts = distribution.at_least(prices)
         paid = np.where(accepts > 0, prices, 0.0)
         after_sale = np.minimum((sold + 1) * width + mechanism.level_after(levels, paid), sold_out)
-        at = states[:, 0]
-        return (
-            np.column_stack([every_state, after_sale]).take(at, axis=0),
-            (paid[:, None] * [0, 1]).take(at, axis=0),
-            np.column_stack([refusal(distribution, prices), accepts]).take(at, axis=0),
+        tables = (
+            (every_state, after_sale),
+            (0 * paid, paid),
+            (refusal(distribution, prices), accepts),
         )
+        after, payments, chances = (np.take(own, states[:, 0], axis=1).T for own in tables)
+        return after, payments, chances
 
     def run(precision: Precision) -> JointRevenue:
         per_buyer = precision.per_step(len(mechanism.order))
@@ -206,4 +208,5 @@ def _repriced(change: Repricing, mechanism: AdaptivePrices) -> AdaptivePrices:
 @capabilities.offers_prices.register(AdaptivePrices)
 def _offers_prices(auction: Auction, mechanism: AdaptivePrices) -> bool:
     """Each buyer gets one offer, in a state that only the earlier buyers moved."""
-    return is_intact(mechanism) and len(mechanism.order) == len(auction.buyers)
+    fits = len(mechanism.order) == len(auction.buyers)
+    return fits and is_intact(mechanism, prices=mechanism.prices)

@@ -16,7 +16,7 @@ from functools import cached_property
 from typing import Any, TypeAlias, final
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
 from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.menus import level_of
@@ -262,7 +262,7 @@ def _process(instance: Instance, mechanism: HistogramAuction) -> Process | None:
             if chance > 0
         ]
     )
-    return evolve(Process.known(revenues, masses), closed_form=True)
+    return Process.known(revenues, masses)
 
 
 @capabilities.offers_prices.register(HistogramAuction)

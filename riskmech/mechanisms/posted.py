@@ -8,7 +8,6 @@ of the k largest of the independent amounts p_i·1[v_i ≥ p_i], and that also h
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import partial
 from typing import final
 
 import numpy as np
@@ -18,9 +17,11 @@ from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.rules import (
     BidProfile,
     Deterministic,
+    alike,
     are_intact,
     checked_bids,
     combinations,
+    for_each_buyer,
     highest_revenue,
     is_intact,
     own_units,
@@ -36,6 +37,7 @@ from riskmech.model.instance import Auction, Instance, require_auction, require_
 from riskmech.model.lottery import collected, draw
 from riskmech.model.outcome import Outcome
 from riskmech.model.records import saved_as
+from riskmech.probability import like_buyers
 from riskmech.probability.bracket import Process
 from riskmech.probability.chain import price_steps, run_chain
 from riskmech.probability.counts import acceptance, add_counts, refusal, refusals
@@ -318,10 +320,18 @@ def _accepted_price(distribution: Distribution, lottery: PriceLottery) -> Entran
 def _random_process(instance: Instance, mechanism: RandomPrices) -> Process:
     """The sum of the k highest accepted prices."""
     auction, units = require_auction(instance), mechanism.units
-    require_size(auction, len(mechanism.lotteries))
-    pairs = zip(auction.buyers, mechanism.lotteries, strict=True)
-    entrants = [_accepted_price(buyer.values, lottery) for buyer, lottery in pairs]
-    return Process(partial(top_sum, entrants, units), highest_revenue(auction, units))
+    classes = alike(auction, mechanism.lotteries)
+    entrants = [_accepted_price(values, lottery) for values, lottery, _ in classes]
+    count, by_buyer = len(auction.buyers), for_each_buyer(classes, entrants)
+
+    def run(precision: Precision) -> JointRevenue:
+        if len(classes) > 1 or units > like_buyers.MOST_UNITS or precision.logarithmic:
+            return top_sum(by_buyer, units, precision)
+        if precision.extremes:  # k like buyers reach the same extremes as all of them
+            return top_sum(by_buyer[:units], units, precision)
+        return like_buyers.top_sum(entrants[0], count, min(units, count), precision)
+
+    return Process(run, highest_revenue(auction, units))
 
 
 @capabilities.repriced.register(PostedPrices)

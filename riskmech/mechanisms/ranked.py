@@ -11,7 +11,7 @@ the payments, as it does with one unit or a linear U::
 import heapq
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import final
 
@@ -23,8 +23,10 @@ from riskmech.mechanisms.menus import NO_SALE, BuyerOutcome, level_of
 from riskmech.mechanisms.rules import (
     BidProfile,
     Deterministic,
+    alike,
     are_intact,
     checked_bids,
+    for_each_buyer,
     highest_revenue,
     is_intact,
     own_units,
@@ -33,27 +35,33 @@ from riskmech.mechanisms.rules import (
 )
 from riskmech.mechanisms.summary import runs
 from riskmech.model import checks, converters
-from riskmech.model.arrays import Floats
+from riskmech.model.arrays import Floats, Ints
 from riskmech.model.cost import Repricing
-from riskmech.model.instance import (
-    Auction,
-    Instance,
-    is_separable,
-    require_auction,
-    require_size,
-)
+from riskmech.model.distribution import Distribution
+from riskmech.model.instance import Auction, Instance, is_separable, require_auction
 from riskmech.model.outcome import Outcome
 from riskmech.model.preferences import apply
 from riskmech.model.records import saved_as
 from riskmech.model.revenue import Evidence
-from riskmech.model.tolerances import MOST_DROPPED_SHARE, UNREACHED_THRESHOLD_MASS, WIN_CHANCE_ERROR
+from riskmech.model.tolerances import (
+    BRACKET_ROUNDING,
+    MOST_DROPPED_SHARE,
+    UNREACHED_THRESHOLD_MASS,
+    WIN_CHANCE_ERROR,
+)
+from riskmech.probability import like_buyers
 from riskmech.probability.bracket import Estimate, Process
-from riskmech.probability.counts import refusal
 from riskmech.probability.pivots import Entrant, threshold_revenue
 from riskmech.probability.ranking import expected_winners
 
 MOST_RANKED = 10_000
-"""The closed form is used for at most this many buyers."""
+"""The closed form is used for at most this many buyers, unless they fall into large classes."""
+
+LARGE_CLASS = 50
+"""Like buyers are counted together from this many buyers × (classes)² on."""
+
+MOST_BINOMIALS = 50_000_000
+"""The limit on thresholds × buyers × units, for the revenue from one class of buyers."""
 
 
 @final
@@ -156,31 +164,69 @@ def _summary(mechanism: RankedAuction) -> str:
 def _process(instance: Instance, mechanism: RankedAuction) -> Process:
     """The sum of the threshold prices of the k best scores."""
     auction, units = require_auction(instance), mechanism.units
-    require_size(auction, len(mechanism.scoring_rules))
-    entrants = []
-    for buyer, rule in zip(auction.buyers, mechanism.scoring_rules, strict=True):
-        thresholds = np.array(rule.thresholds)
-        masses = buyer.values.rounded_masses(rule.thresholds)
-        below_reserve = float(refusal(buyer.values, thresholds.min(initial=np.inf)))
-        entrants.append(Entrant(np.array(rule.scores), thresholds, masses, below_reserve))
-    return Process(partial(threshold_revenue, entrants, units), highest_revenue(auction, units))
+    classes, count = alike(auction, mechanism.scoring_rules), len(auction.buyers)
+    entrants = [_entrant(values, rule) for values, rule, _ in classes]
+    work = len(entrants[0].masses) * count * units
+    if len(classes) == 1 and _in_large_classes(1, count, units) and work <= MOST_BINOMIALS:
+        run = partial(like_buyers.threshold_revenue, entrants[0], count, min(units, count))
+    else:
+        run = partial(threshold_revenue, for_each_buyer(classes, entrants), units)
+    return Process(run, highest_revenue(auction, units))
 
 
-def _price_chances(auction: Auction, mechanism: RankedAuction) -> list[Floats]:
-    """For each buyer and threshold j, the chance x_j − x_{j−1} that it is the least winning bid."""
-    rules, count = mechanism.scoring_rules, len(auction.buyers)
-    require_size(auction, len(rules))
-    sizes = [len(rule.scores) for rule in rules]
-    owners = np.repeat(np.arange(count), sizes)
-    pairs = zip(auction.buyers, rules, strict=True)
-    masses = np.concatenate([buyer.values.rounded_masses(rule.thresholds) for buyer, rule in pairs])
+def _entrant(values: Distribution, rule: ScoringRule) -> Entrant:
+    return Entrant.of(values, rule.thresholds, rule.scores, rule.thresholds)
+
+
+def _in_large_classes(classes: int, buyers: int, units: int) -> bool:
+    """Whether binomial formulas for each class are quicker than taking the buyers one by one."""
+    return buyers >= LARGE_CLASS * classes**2 and units <= like_buyers.MOST_UNITS
+
+
+def _threshold_chances(
+    auction: Auction, mechanism: RankedAuction
+) -> Iterator[tuple[Distribution, ScoringRule, Ints, Floats]]:
+    """Each class of like buyers, with members × thresholds: the chance x_j that this bid wins."""
+    classes, units = alike(auction, mechanism.scoring_rules), mechanism.units
+    entrants = [_entrant(values, rule) for values, rule, _ in classes]
+    members = [own for *_, own in classes]
+    if units >= len(auction.buyers):
+        wins = [np.ones((len(own), len(rule.scores))) for _, rule, own in classes]
+    elif _in_large_classes(len(classes), len(auction.buyers), units):
+        wins = like_buyers.winning_chances(entrants, members, units)
+    else:
+        wins = _one_by_one(entrants, members, units)
+    for like, own in zip(classes, wins, strict=True):
+        yield *like, np.maximum.accumulate(own, axis=1)  # rounding could make them fall
+
+
+def _one_by_one(entrants: list[Entrant], members: list[Ints], units: int) -> list[Floats]:
+    """`like_buyers.winning_chances`, from a ranking of every (buyer, level) pair."""
+    classes = list(zip(entrants, members, strict=True))
+    owners = np.concatenate([np.repeat(buyers, len(own.scores)) for own, buyers in classes])
+    scores = np.concatenate([np.tile(own.scores, len(buyers)) for own, buyers in classes])
+    masses = np.concatenate([np.tile(own.masses, len(buyers)) for own, buyers in classes])
     masses = np.maximum(masses, UNREACHED_THRESHOLD_MASS)
-    order = np.lexsort((owners, -np.concatenate([rule.scores for rule in rules])))
-    units = min(mechanism.units, count)
+    order, copies = np.lexsort((owners, -scores)), np.ones(sum(map(len, members)), int)
     wins = np.empty(len(order))
-    wins[order] = expected_winners(owners[order], masses[order], np.ones(count, int), units)
-    win_chances = np.split(wins / masses, np.cumsum(sizes)[:-1])
-    return [np.maximum(np.diff(own, prepend=0.0), 0.0) for own in win_chances]
+    wins[order] = expected_winners(owners[order], masses[order], copies, units) / masses[order]
+    ends = np.cumsum([len(own.scores) * len(buyers) for own, buyers in classes])
+    parts = zip(np.split(wins, ends[:-1]), members, strict=True)
+    return [own.reshape(len(buyers), -1) for own, buyers in parts]
+
+
+def interim_tables(auction: Auction, mechanism: RankedAuction) -> tuple[Floats, Floats]:
+    """The chance of winning and the expected payment of each value, buyer after buyer."""
+    sizes = np.array([len(buyer.values.values) for buyer in auction.buyers])
+    starts = np.cumsum(sizes) - sizes
+    wins, payments = np.zeros((2, sizes.sum()))
+    for values, rule, members, chances in _threshold_chances(auction, mechanism):
+        levels = np.searchsorted(rule.thresholds, values.support, "right") - 1
+        entering = np.flatnonzero(levels >= 0)
+        paid = np.cumsum(np.diff(chances, prepend=0.0) * rule.thresholds, axis=1)
+        places = starts[members, None] + entering
+        wins[places], payments[places] = chances[:, levels[entering]], paid[:, levels[entering]]
+    return wins, payments
 
 
 def _lottery_at(value: float, rule: ScoringRule, chances: list[float]) -> dict[BuyerOutcome, float]:
@@ -193,29 +239,36 @@ def _lottery_at(value: float, rule: ScoringRule, chances: list[float]) -> dict[B
 
 @capabilities.interim_outcomes.register(RankedAuction)
 def _interim(auction: Auction, mechanism: RankedAuction) -> capabilities.Interim:
-    chances = [own.tolist() for own in _price_chances(auction, mechanism)]
-    return [
-        [_lottery_at(value, rule, own) for value in buyer.values.values]
-        for buyer, rule, own in zip(auction.buyers, mechanism.scoring_rules, chances, strict=True)
-    ]
+    lotteries = {
+        buyer: [_lottery_at(value, rule, own) for value in values.values]
+        for values, rule, members, wins in _threshold_chances(auction, mechanism)
+        for buyer, own in zip(members.tolist(), np.diff(wins, prepend=0.0).tolist(), strict=True)
+    }
+    return [lotteries[buyer] for buyer in range(len(lotteries))]
 
 
 @capabilities.closed_form_value.register(RankedAuction)
 def _value(auction: Auction, mechanism: RankedAuction) -> Estimate | None:
     """The formula at the top of this module, bracketed if a huge price magnifies its rounding."""
-    rules = mechanism.scoring_rules
-    if len(rules) > MOST_RANKED or mechanism.units > auction.units or not is_separable(auction):
+    count, units = len(auction.buyers), mechanism.units
+    if units > auction.units or not is_separable(auction):
         return None
-    terms = []
-    by_buyer = zip(auction.buyers, rules, _price_chances(auction, mechanism), strict=True)
-    for buyer, rule, chances in by_buyer:
+    classes = len(alike(auction, mechanism.scoring_rules))
+    if count > MOST_RANKED and not _in_large_classes(classes, count, units):
+        return None
+    terms, sensitivity = [], 0.0
+    for values, rule, _, wins in _threshold_chances(auction, mechanism):
         prices = np.array(rule.thresholds)
         utilities = apply(auction.seller, np.minimum(prices, auction.top_revenue))
-        terms.append((chances * buyer.values.at_least(prices)) @ utilities)
+        worth = values.at_least(prices) * utilities
+        terms += (np.diff(wins, prepend=0.0) @ worth).tolist()
+        sensitivity += float(wins.sum(axis=0) @ np.abs(np.diff(worth, append=0.0)))
     value = math.fsum(terms)
-    error = WIN_CHANCE_ERROR * len(rules) * float(apply(auction.seller, auction.prices[-1]))
+    error = WIN_CHANCE_ERROR * count * float(apply(auction.seller, auction.prices[-1]))
     if error > MOST_DROPPED_SHARE * value:  # a tighter bound on the error, which takes longer
         error = WIN_CHANCE_ERROR * _monopoly_utilities(auction)
+    if count >= LARGE_CLASS:  # so many rivals leave a relative error in each x_j too
+        error += BRACKET_ROUNDING * sensitivity
     if error <= MOST_DROPPED_SHARE * value:
         return Estimate.exact(value)
     low = max(0.0, value - error)
@@ -245,18 +298,3 @@ def _offers_prices(auction: Auction, mechanism: RankedAuction) -> bool:
     rules = mechanism.scoring_rules
     fits = is_intact(mechanism) and len(rules) == len(auction.buyers)
     return fits and are_intact(rules, ScoringRule)
-
-
-def winning_chances(auction: Auction, mechanism: RankedAuction) -> list[Floats]:
-    """For each buyer, the chance that each of its values wins against truthful rivals."""
-    rules = mechanism.scoring_rules
-    if mechanism.units >= len(rules):  # the reserve wins for sure
-        chances = [np.eye(1, len(rule.thresholds))[0] for rule in rules]
-    else:
-        chances = _price_chances(auction, mechanism)
-    return [
-        np.append(0.0, own.cumsum())[
-            np.searchsorted(rule.thresholds, buyer.values.support, "right")
-        ]
-        for buyer, rule, own in zip(auction.buyers, rules, chances, strict=True)
-    ]

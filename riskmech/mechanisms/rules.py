@@ -6,6 +6,7 @@ product of independent lotteries, whose size is checked before any of it is buil
 
 import math
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
@@ -13,8 +14,10 @@ import numpy as np
 from attrs import evolve
 
 from riskmech.model import checks
+from riskmech.model.arrays import Ints
+from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, TooLargeError
-from riskmech.model.instance import Auction, Instance, require_auction
+from riskmech.model.instance import Auction, Instance, require_auction, require_size
 from riskmech.model.lottery import joint
 from riskmech.model.outcome import Outcome
 
@@ -110,6 +113,27 @@ def highest_revenue(auction: Auction, units: int) -> float:
     return auction.top_revenue * max(1.0, min(units, len(auction.buyers)) / auction.supply)
 
 
+def alike(auction: Auction, rules: Sequence[_T]) -> list[tuple[Distribution, _T, Ints]]:
+    """The classes of buyers who share a distribution and a rule, with their ascending members."""
+    require_size(auction, len(rules))
+    classes = []
+    for own in auction.buyer_classes:
+        by_rule = defaultdict(list)
+        for buyer in own.members.tolist():
+            by_rule[rules[buyer]].append(buyer)
+        classes += [
+            (own.distribution, rule, np.array(members)) for rule, members in by_rule.items()
+        ]
+    return classes
+
+
+def for_each_buyer(classes: Sequence[tuple[Any, Any, Ints]], entries: Sequence[_T]) -> list[_T]:
+    """The entry of each buyer's class, in the order of the buyers."""
+    members = [own for *_, own in classes]
+    owners = np.repeat(np.arange(len(classes)), list(map(len, members)))
+    return [entries[owner] for owner in owners[np.argsort(np.concatenate(members))].tolist()]
+
+
 def range_up_to_values(instance: Instance, mechanism: Any) -> tuple[float, float]:
     """The `revenue_range` of a mechanism in which only winners pay, and at most their values."""
     return 0.0, highest_revenue(require_auction(instance), mechanism.units)
@@ -121,10 +145,13 @@ def own_units(mechanism: Any) -> int | None:
     return units
 
 
-def is_intact(record: Any) -> bool:
-    """Whether a record's fields, as they stand, still pass every check of its constructor."""
+def is_intact(record: Any, **arrays: Any) -> bool:
+    """Whether a record's fields, as they stand, still pass every check of its constructor.
+
+    `arrays` gives some of them again, to be checked as one array and not row by row.
+    """
     try:
-        return bool(evolve(record) == record)
+        return bool(evolve(record, **{k: np.array(v) for k, v in arrays.items()}) == record)
     except (InputError, TypeError, ValueError):
         return False
 

@@ -26,17 +26,14 @@ from riskmech.mechanisms.rules import (
 )
 from riskmech.mechanisms.summary import price_text
 from riskmech.model import checks, converters
-from riskmech.model.arrays import Floats, Ints, head_sums
 from riskmech.model.cost import Repricing
 from riskmech.model.instance import Auction, Instance, require_auction
 from riskmech.model.outcome import Outcome
 from riskmech.model.records import saved_as
+from riskmech.probability import like_buyers
 from riskmech.probability.bracket import Process
-from riskmech.probability.counts import binomial, clearing_chances, demand_above, refusal
-from riskmech.probability.joint_revenue import JointRevenue, Precision, advance, opening
-
-LEVELS_PER_SHARE_OF_WORK = 10
-"""Few sales happen at any one bid level, so this many levels count as one step of the work."""
+from riskmech.probability.counts import clearing_chances, demand_above
+from riskmech.probability.pivots import Entrant
 
 
 @final
@@ -191,41 +188,22 @@ def _second_price_process(instance: Instance, mechanism: SecondPrice) -> Process
     supports = [buyer.values.values for buyer in auction.buyers]
     lowest = _second_price_revenue([support[0] for support in supports], units, reserve)
     highest = _second_price_revenue([support[-1] for support in supports], units, reserve)
-    return evolve(process, lowest=lowest, highest=highest, closed_form=True)
+    return evolve(process, lowest=lowest, highest=highest)
 
 
 @capabilities.revenue_process.register(FirstPriceEquilibrium)
 def _first_price_process(instance: Instance, mechanism: FirstPriceEquilibrium) -> Process | None:
-    """Go down through the bids of i.i.d. buyers. A binomial number of those left makes each."""
+    """The sum of the k highest bids, if the buyers are i.i.d."""
     auction = require_auction(instance)
     if len(auction.buyer_classes) > 1:
         return None
     count = len(auction.buyers)
     units = min(mechanism.units, count)
-    distribution = auction.buyer_classes[0].distribution
-    masses = distribution.rounded_masses(mechanism.values)
-    below = refusal(distribution, min(mechanism.values, default=np.inf)) + head_sums(masses)
-
-    def moves(level: int, states: Ints) -> tuple[Ints, Floats, Floats]:
-        """The next states, payments and chances of each number of sales at one bid."""
-        table = np.zeros((units + 1, units + 1))
-        table[units, 0] = 1.0
-        bids_here = masses[level] / below[level + 1]
-        bids_less = below[level] / below[level + 1]
-        for sold in set(states[:, 0].tolist()) - {units}:
-            chances = binomial(count - sold, bids_here, units - sold, bids_less)
-            table[sold, : len(chances)] = chances
-        sales = np.arange(units + 1)
-        return states + sales, mechanism.bids[level] * sales, table[states[:, 0]]
-
-    def run(precision: Precision) -> JointRevenue:
-        per_level = precision.per_step(len(masses) // LEVELS_PER_SHARE_OF_WORK)
-        joint = opening()
-        for level in np.flatnonzero(masses)[::-1].tolist():
-            joint = advance(joint, units + 1, partial(moves, level), per_level)
-        return joint
-
-    bids = np.array(mechanism.bids)[masses > 0].tolist() + ([0.0] if below[0] else [])
+    entrant = Entrant.of(
+        auction.buyers[0].values, mechanism.values, mechanism.values, mechanism.bids
+    )
+    bids = entrant.amounts[entrant.masses > 0].tolist() + ([0.0] if entrant.absent else [])
+    run = partial(like_buyers.top_sum, entrant, count, units)
     return Process(run, units * max(bids), units * min(bids), closed_form=True)
 
 

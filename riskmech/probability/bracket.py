@@ -14,7 +14,7 @@ from attrs import evolve, frozen
 from riskmech.model.arrays import Floats
 from riskmech.model.preferences import apply, exponential_form
 from riskmech.model.revenue import Evidence
-from riskmech.model.tolerances import BRACKET_ROUNDING, FAINT_MASS, MOST_DROPPED_SHARE
+from riskmech.model.tolerances import BRACKET_ROUNDING, MOST_DROPPED_SHARE
 from riskmech.model.utility import Utility
 from riskmech.probability.joint_revenue import JointRevenue, Precision, closing
 
@@ -34,9 +34,9 @@ class Process:
 
     @classmethod
     def known(cls, revenues: Floats, masses: Floats) -> "Process":
-        """A revenue distribution that is listed outright."""
+        """A distribution that is listed outright. Each revenue can occur, even one of mass 0."""
         joint = JointRevenue(np.zeros(len(masses), np.int64), revenues, masses).where(masses > 0)
-        return cls(lambda _: joint, float(revenues.max()), float(revenues.min()))
+        return cls(lambda _: joint, float(revenues.max()), float(revenues.min()), closed_form=True)
 
     def extremes(self) -> tuple[float, float]:
         """The least and the greatest revenue that can occur, however unlikely they are."""
@@ -64,11 +64,6 @@ class Estimate:
 def mean_utility(seller: Utility, joint: JointRevenue) -> float:
     """E U over the entries of a joint distribution."""
     return float(joint.masses @ apply(seller, joint.revenues))
-
-
-def may_hide_extremes(joint: JointRevenue) -> bool:
-    """Whether a final distribution of revenue may lack the least or the greatest revenue."""
-    return not joint.exact or bool(joint.masses.min() < FAINT_MASS)
 
 
 def rounding(joint: JointRevenue) -> float:
@@ -116,8 +111,7 @@ def bracket(
     """The estimate, with the distributions of revenue behind its low end and its high end."""
     upper, precision = pooled_distribution(process, seller, precision)
     lowest = process.lowest
-    if _is_outside_domain(seller, lowest) and may_hide_extremes(upper):
-        # Any chance of the worst case decides.
+    if _is_outside_domain(seller, lowest):  # any chance of the worst case decides
         lowest = process.extremes()[0]
         if apply(seller, lowest) == -np.inf:
             return Estimate.exact(-math.inf), upper, upper

@@ -23,7 +23,6 @@ from riskmech.probability.bracket import (
     Estimate,
     Process,
     bracket,
-    may_hide_extremes,
     mean_utility,
     rounding,
 )
@@ -36,12 +35,11 @@ STEEP = 500.0
 def revenue_distribution(process: Process, joint: JointRevenue) -> RevenueLaw:
     """The distribution from a finished, detailed run, with the true extremes of revenue."""
     values, masses = joint.revenues.tolist(), (joint.masses / joint.masses.sum()).tolist()
-    if may_hide_extremes(joint):
-        least, greatest = process.extremes()
-        if least < values[0] - SAME_EXTREME * abs(least):
-            values, masses = [least, *values], [sys.float_info.min, *masses]
-        if greatest > values[-1] + SAME_EXTREME * abs(greatest):
-            values, masses = [*values, greatest], [*masses, sys.float_info.min]
+    least, greatest = process.extremes()  # even an exact run loses what is too rare for a float
+    if least < values[0] - SAME_EXTREME * abs(least):
+        values, masses = [least, *values], [sys.float_info.min, *masses]
+    if greatest > values[-1] + SAME_EXTREME * abs(greatest):
+        values, masses = [*values, greatest], [*masses, sys.float_info.min]
     if joint.exact:
         return RevenueLaw(tuple(values), tuple(masses), Evidence.EXACT)
     means = joint.revenues
@@ -64,14 +62,10 @@ def cara_certainty(
     equivalent = certainty_equivalent(seller, joint.revenues, joint.masses)
     if seller.a * (equivalent - least) > STEEP:  # outcomes too rare for a float may decide
         if process.closed_form:
-            floor = (
-                least
-                - math.log(math.exp(-seller.a * (equivalent - least)) + UNDERFLOW_MASS) / seller.a
-            )
-            return found, (
-                floor if floor < equivalent - MOST_DROPPED_SHARE * abs(equivalent) else equivalent,
-                equivalent,
-            )
+            loss = math.exp(-seller.a * (equivalent - least)) + UNDERFLOW_MASS
+            floor = least - math.log(loss) / seller.a
+            matters = floor < equivalent - MOST_DROPPED_SHARE * abs(equivalent)
+            return found, (floor if matters else equivalent, equivalent)
         precision = Precision(aversion=seller.a, logarithmic=True)
         equivalent = float(closing(process.run(precision), precision).revenues[0])
     return found, (equivalent, equivalent)

@@ -22,7 +22,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from riskmech.model.arrays import Bools, Floats, Ints
 from riskmech.model.tolerances import (
@@ -115,6 +115,8 @@ class Precision:
     """When pooling, follow clusters, leave heavy atoms alone, and carry the `Blur`."""
     extremes: bool = False
     """Keep only each row's least and greatest revenue, however unlikely. Masses mean nothing."""
+    importance: Floats | None = field(default=None, eq=False)
+    """A factor on each row's claim to cells. It moves the width of a bracket, never its truth."""
 
     def per_step(self, steps: int) -> "Precision":
         """The share of one step in a process of `steps` steps."""
@@ -133,13 +135,14 @@ def opening(row: int = 0) -> JointRevenue:
 def advance(joint: JointRevenue, fanout: int, moves: Moves, precision: Precision) -> JointRevenue:
     """One random step, in which each entry makes one of `fanout` moves."""
     held = compress(joint, precision.work // fanout, precision)
-    rows, payments, chances = moves(held.rows[:, None])
-    masses = held.masses[:, None] * chances
-    revenues = held.revenues[:, None] + payments
-    if not np.shape(rows) == revenues.shape == masses.shape:
+    # As moves × entries, the long axis is the inner loop of each operation.
+    rows, payments, chances = (np.atleast_2d(part).T for part in moves(held.rows[:, None]))
+    masses = np.multiply(held.masses, chances, order="C")
+    revenues = np.add(held.revenues, payments, order="C")
+    if not rows.shape == revenues.shape == masses.shape:
         rows, revenues, masses = np.broadcast_arrays(rows, revenues, masses)
     possible = np.flatnonzero(masses > 0)
-    blur = held.blur and held.blur.take(possible // masses.shape[1])
+    blur = held.blur and held.blur.take(possible % masses.shape[1])
     parts = rows.take(possible), revenues.take(possible), masses.take(possible)
     return JointRevenue(*parts, held.sharp, held.lost, blur)
 
@@ -171,11 +174,15 @@ def compress(joint: JointRevenue, room: int, precision: Precision) -> JointReven
         joint = evolve(joint.where(~light), lost=lost)
     if len(joint.rows) <= room:
         return joint
+    weighted = joint
+    if precision.importance is not None:
+        weights = joint.masses * precision.importance.take(joint.rows)
+        weighted = evolve(joint, masses=np.maximum(weights, NEAR_ZERO))
     if precision.detailed:
-        return _pool(joint, *_cluster_cells(joint, room // 2))
+        return _pool(joint, *_cluster_cells(weighted, room // 2))
     if precision.upward:
-        return _pool(joint, *_cells(joint, room), detailed=False)
-    return _mean_preserving_spread(joint, *_cells(joint, room // 2))
+        return _pool(joint, *_cells(weighted, room), detailed=False)
+    return _mean_preserving_spread(joint, *_cells(weighted, room // 2))
 
 
 def droppable(masses: Floats, amounts: Floats, negligible: float) -> Bools:
@@ -189,7 +196,9 @@ def droppable(masses: Floats, amounts: Floats, negligible: float) -> Bools:
 
 def _merge_equal(joint: JointRevenue) -> JointRevenue:
     """Add up entries that differ only by the order in which their payments were summed."""
-    joint = joint.where(np.lexsort((joint.revenues, joint.rows)))
+    # Complex numbers sort by (row, revenue) in one pass, which gains from each move's sorted run.
+    keys = np.column_stack([joint.rows, joint.revenues]).astype(float, copy=False).view(complex)
+    joint = joint.where(np.argsort(keys.ravel(), kind="stable"))
     revenues, masses = joint.revenues, joint.masses
     gaps, sizes = revenues[1:] - revenues[:-1], np.abs(revenues[1:])
     apart = (gaps > SAME_SUM * sizes) | (joint.rows[1:] != joint.rows[:-1])

@@ -22,7 +22,10 @@ import numpy as np
 from attrs import evolve, frozen
 
 from riskmech.model.arrays import Floats, Ints, head_sums, tail_sums
+from riskmech.model.converters import Row
+from riskmech.model.distribution import Distribution
 from riskmech.model.errors import TooLargeError
+from riskmech.probability.counts import refusal
 from riskmech.probability.joint_revenue import JointRevenue, Precision, advance, opening
 
 MOST_WORK = 20_000_000
@@ -31,8 +34,14 @@ MOST_WORK = 20_000_000
 SHARED_FROM = 1_000_000
 """Up to this much work, each pivot has a sum of its own."""
 
+LARGE_WORK = 800_000
+"""Past this no run is near exact, and one for the expected utility alone takes ¼ of its room."""
+
 STEP_WORK = 1_000
 """A step takes as long as this many states, however few it has."""
+
+LEAST_IMPORTANCE = 1e-12
+"""The normal approximation that steers pooling is not trusted below this chance."""
 
 
 @frozen(eq=False)
@@ -46,6 +55,12 @@ class Entrant:
     amounts: Floats
     masses: Floats
     absent: float
+
+    @classmethod
+    def of(cls, values: Distribution, thresholds: Row, scores: Row, amounts: Row) -> "Entrant":
+        """A buyer whose level is the highest threshold that its value reaches."""
+        absent = float(refusal(values, min(thresholds, default=np.inf)))
+        return cls(np.array(scores), np.array(amounts), values.rounded_masses(thresholds), absent)
 
 
 def threshold_revenue(
@@ -139,11 +154,19 @@ def _by_pivot(
     amounts, chances = _terms(entrants, np.bincount(owners[1:], minlength=buyers), payments, fanout)
     levels = np.sort(owners[1:] * pivots + np.arange(1, pivots))
     share = precision.per_step(sum(int(stage.counts.max()) for stage in stages))
+    if not precision.detailed and sum(each.work(units, fanout) for each in stages) > LARGE_WORK:
+        share = evolve(share, work=share.work // 4)
     joint, weights, previous = opening(), np.ones(1), pivots
+    above = np.concatenate([[1.0], *(tail_sums(own.masses) for own in entrants)])[order] - masses
+    # At each pivot, the mean and the variance of the number of buyers above it.
+    moments = tail_sums(np.array([masses, masses * (1 - 2 * above - masses)]))
+    added = np.zeros((2, 1))  # the same for each block, over the buyers whose terms it has
     for stage in stages:
         firsts, parts = np.arange(0, pivots, stage.size), -(-previous // stage.size)
-        own = np.minimum(np.add.reduceat(masses, firsts), 1.0)
-        whole = weights[np.arange(len(own)) // parts]
+        span = np.add.reduceat(masses, firsts)
+        own, parents = np.minimum(span, 1.0), np.arange(len(span)) // parts
+        whole, added = weights[parents], added[:, parents]
+        middle = (moments[:, firsts] + np.append(moments[:, firsts[1:]], [[0], [0]], axis=1)) / 2
         joint = _cut(joint, own / np.where(whole, whole, 1.0), parts, units)
         blocks = np.repeat(np.arange(len(own)), stage.counts)
         terms = np.searchsorted(levels, stage.buyers * pivots + firsts[blocks]) + stage.buyers
@@ -154,9 +177,24 @@ def _by_pivot(
             fewest = units - stage.still_open - np.maximum(stage.counts - step - 1, 0)
             fewest[0] = 0  # with no pivot, units may be left over
             moves = partial(_moves, amounts[term], chances[term], units, fewest)
-            joint = advance(joint, fanout + 1, moves, share)
+            importance = _importance(middle - added, span, units)
+            joint = advance(joint, fanout + 1, moves, evolve(share, importance=importance))
+            wins = 1 - chances[term, 0]
+            added = added + np.array([wins, wins * (1 - wins)])
         weights, previous = own, stage.size
     return joint.where((joint.rows <= units) | (joint.rows % (units + 1) == units))
+
+
+def _importance(moments: Floats, span: Floats, units: int) -> Floats:
+    """For each (block, winners), roughly the chance that the other buyers make that k winners.
+
+    Their number is taken as normal with these `moments`, and its mean moves by `span` in the block.
+    """
+    variance = (np.maximum(moments[1], 0.0) + span**2 / 12 + 1)[:, None]
+    missing = units - np.arange(units + 1) - moments[0][:, None]
+    missing[0] = np.minimum(missing[0], 0.0)  # with no pivot, units may be left over
+    density = np.exp(-(missing**2) / (2 * variance)) / np.sqrt(variance)
+    return np.asarray(density * np.maximum(span, 1.0)[:, None] + LEAST_IMPORTANCE).ravel()
 
 
 def _terms(
@@ -194,8 +232,9 @@ def _moves(
     amounts: Floats, chances: Floats, units: int, fewest: Ints, rows: Ints
 ) -> tuple[Any, Any, Any]:
     """One buyer falls below the pivot or wins; moves that miss exactly k winners get chance 0."""
-    block, above = np.divmod(rows[:, 0], units + 1)
-    wins = np.arange(chances.shape[1]) > 0
-    winners = above[:, None] + wins
-    viable = (winners <= units) & (winners >= fewest.take(block)[:, None])
-    return rows + wins, amounts.take(block, axis=0), chances.take(block, axis=0) * viable
+    wins = np.arange(chances.shape[1])[:, None] > 0
+    winners = np.arange(units + 1) + wins[:, None]
+    viable = (winners <= units) & (winners >= fewest[:, None])  # moves × blocks × winners so far
+    by_row = (chances.T[:, :, None] * viable).reshape(len(wins), -1)
+    at = rows[:, 0]
+    return (at + wins).T, amounts.T.take(at // (units + 1), axis=1).T, by_row.take(at, axis=1).T

@@ -40,8 +40,8 @@ LEAF_WORK = 2**16
 PROBE_MASS = 1e-18
 """The probability given to a pair that is only imagined, so that it displaces no other."""
 
-CERTAIN_DIGITS = 18
-"""An event is ignored if its chance is below 10 to the minus this."""
+IGNORED_CHANCE = 1e-18
+"""A chance of winning or of losing below this is taken as 0."""
 
 
 def expected_winners(owners: Ints, masses: Floats, copies: Ints, units: int) -> Floats:
@@ -59,7 +59,7 @@ def expected_winners(owners: Ints, masses: Floats, copies: Ints, units: int) -> 
         if served[stop] < units - 1 and _unlikely(served[stop], units):  # units are surely left
             winners[start:stop] = volumes[start:stop]
             return
-        if served[start] > units + 1 and _unlikely(served[start] - 1, units):  # or surely gone
+        if units_surely_gone(served[start], units):
             return
         present = np.bincount(owners[start:stop], minlength=len(copies)) > 0
         absent = pending[~present[pending] & (above[pending] > 0)]
@@ -90,11 +90,14 @@ def _leaf_size(copies: Ints, units: int) -> int:
     return max(1, min(longest, LEAF_WORK // (units * min(int(copies.max()), units))))
 
 
+def units_surely_gone(mean: float, units: int) -> bool:
+    """Whether a buyer has no real chance, if so many buyers are ranked above it on average."""
+    return mean > units + 1 and _unlikely(mean - 1, units)
+
+
 def _unlikely(mean: float, count: int) -> bool:
     """Whether, by Chernoff's bound, a count with this mean gets that far less than once in 10¹⁸."""
-    return mean <= 0 or count * math.log(count / mean) - count + mean > CERTAIN_DIGITS * math.log(
-        10
-    )
+    return mean <= 0 or count * math.log(count / mean) - count + mean > -math.log(IGNORED_CHANCE)
 
 
 def _stretch(

@@ -187,6 +187,28 @@ def test_outcomes_too_rare_for_a_float_still_count():
     assert found.revenue.quantile(0) == 0
 
 
+@pytest.mark.parametrize(
+    "mechanism",
+    [
+        rm.PostedPrices([1e4] * 200, 2),
+        rm.RandomPrices([rm.PriceLottery([1e4], [1])] * 200, 2),
+        rm.AdaptivePrices(np.full((200, 2, 1), 1e4), [0], range(200)),
+        rm.Sequential([rm.Menu([1e4], [1e4], [[1]])] * 200, 2),
+        rm.RankedAuction([rm.ScoringRule([1e4], [1])] * 200, 2),
+        rm.SecondPrice(2, 1e4),
+        rm.FirstPriceEquilibrium([1e4], [1e4], 2),
+    ],
+    ids=lambda mechanism: type(mechanism).__name__,
+)
+def test_a_sell_out_that_is_certain_to_a_float_is_not_certain(mechanism):
+    """Nothing is sold with chance 10^−600, and that decides for this seller."""
+    found = rm.evaluate(auction_of([{0: 0.001, 1e4: 0.999}] * 200, 2, rm.CARA(1)), mechanism)
+    low, high = found.certainty_equivalent_interval
+    assert inside(600 * math.log(10), (low, high))
+    assert low == high or isinstance(mechanism, rm.SecondPrice | rm.FirstPriceEquilibrium)
+    assert found.revenue.quantile(0) == 0
+
+
 def test_a_ruin_too_rare_for_a_float_is_still_a_ruin():
     auction = auction_of([{0: 1e-30, 1: 1.0}] * 12 + [{1: 1.0}], 13, rm.NoLoss())
     pays, is_paid = (rm.Menu([1], [payment], [[1.0]]) for payment in (1, -0.5))
@@ -216,7 +238,7 @@ def test_a_huge_price_that_wins_only_when_all_others_stay_out():
 
 
 def test_a_large_binomial_keeps_its_bracket():
-    auction = auction_of([{0: 0.7, 1: 0.3}] * 10_000, 10_000)
+    auction = rm.Auction([rm.Buyer(rm.Distribution([0, 1], [0.7, 0.3]))] * 10_000, 10_000)
     found = rm.evaluate(auction, rm.PostedPrices([1] * 10_000, 10_000))
     assert inside(3000, found.interval)
     assert inside(stats.binom.cdf(2949, 10_000, 0.3), found.revenue.shortfall_interval(2950))

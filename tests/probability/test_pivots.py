@@ -1,4 +1,4 @@
-"""Sums that blocks of pivots share, against the auction run on every profile."""
+"""The formulas for ranked buyers, against the auction run on every profile."""
 
 import itertools
 import math
@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import riskmech as rm
-from riskmech.probability import pivots
+from riskmech.probability import like_buyers, pivots
 from riskmech.probability.bracket import Process, bracket
 from riskmech.probability.joint_revenue import Precision, closing
 
@@ -52,6 +52,56 @@ def test_halved_blocks_give_the_distribution_of_revenue(monkeypatch, seed, thres
     found = closing(revenue(entrants, units, Precision()), Precision())
     law = dict(zip(found.revenues.tolist(), found.masses.tolist(), strict=True))
     assert law == pytest.approx(on_every_profile(entrants, units, thresholds), rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_like_buyers_give_the_distribution_of_revenue(seed):
+    entrant = max(entrants_from(np.random.default_rng(seed)), key=lambda own: len(own.scores))
+    units = 1 + seed % 4
+
+    def run(revenue, precision):
+        return closing(revenue(entrant, 4, units, precision), precision)
+
+    for revenue in (like_buyers.top_sum, like_buyers.threshold_revenue):
+        law = on_every_profile([entrant] * 4, units, revenue is like_buyers.threshold_revenue)
+        found = run(revenue, Precision())
+        assert dict(zip(found.revenues, found.masses, strict=True)) == pytest.approx(law, rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_classes_of_buyers_win_as_on_every_profile(monkeypatch, seed):
+    monkeypatch.setattr(like_buyers, "BLOCK_ENTRIES", 3)
+    rng = np.random.default_rng(seed)
+    kinds, units, owners = entrants_from(rng)[:3], 1 + seed % 3, rng.permutation([0, 0, 1, 1, 2])
+    members = [np.flatnonzero(owners == kind) for kind in range(3)]
+    found = like_buyers.winning_chances(kinds, members, units)
+    for own, buyers, wins in zip(kinds, members, found, strict=True):
+        for (row, buyer), (column, score) in itertools.product(
+            *map(enumerate, (buyers, own.scores))
+        ):
+            beats = [
+                sum(p for s, p in zip(o.scores, o.masses, strict=True) if (-s, i) < (-score, buyer))
+                for i, o in enumerate(kinds[kind] for kind in owners)
+                if i != buyer
+            ]
+            truth = sum(
+                math.prod(p if beaten else 1 - p for p, beaten in zip(beats, case, strict=True))
+                for case in itertools.product([0, 1], repeat=4)
+                if sum(case) < units
+            )
+            assert wins[row, column] == pytest.approx(truth, abs=1e-14)
+
+
+def test_pooling_is_finest_where_the_pivot_is_likely(monkeypatch):
+    rng = np.random.default_rng(0)
+    levels = np.sort(rng.uniform(1, 9, (100, 6)))
+    entrants = [pivots.Entrant(own, own, np.full(6, 0.15), 0.1) for own in levels]
+    process = Process(partial(pivots.threshold_revenue, entrants, 30), 270)
+    steered = bracket(process, rm.Power(0.5), Precision(work=400_000))[0]
+    monkeypatch.setattr(pivots, "_importance", lambda *_: None)
+    even = bracket(process, rm.Power(0.5), Precision(work=400_000))[0]
+    assert even.low < steered.low < steered.high < even.high
+    assert steered.high - steered.low < (even.high - even.low) / 2
 
 
 def test_many_buyers_are_bracketed_and_exact_under_cara():

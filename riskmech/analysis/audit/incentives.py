@@ -14,7 +14,8 @@ import numpy as np
 
 from riskmech.analysis.profiles import Report
 from riskmech.model import tolerances
-from riskmech.model.arrays import Floats
+from riskmech.model.arrays import Floats, Ints
+from riskmech.model.instance import Instance
 from riskmech.model.preferences import apply
 from riskmech.model.tolerances import GAIN_SHARE_OF_ROUNDING, PAYOFF_ROUNDING, UTILITY_CANCELLATION
 from riskmech.model.utility import Utility
@@ -34,12 +35,25 @@ class Violation(NamedTuple):
     report: int | None
 
 
+def least_amount(instance: Instance) -> float:
+    """The least positive value, which sets the scale of rounding for a buyer whose value is 0."""
+    positive = instance.prices[instance.prices > 0]
+    return float(positive[0]) if len(positive) else 1.0
+
+
 class Incentives:
-    """The payoffs of each true value under each report. Report j is the truth for value j."""
+    """The payoffs of each true value under each report. Report j is the truth for value j.
+
+    Reports that share one prospect object are judged once.
+    """
 
     def __init__(
         self, values: Sequence[Report], prospects: Sequence[Prospect], smallest: float
     ) -> None:
+        _, firsts, shared = np.unique([*map(id, prospects)], return_index=True, return_inverse=True)
+        self._reports = np.sort(firsts)
+        self._truths = np.searchsorted(self._reports, firsts[shared[: len(values)]])
+        prospects = [prospects[report] for report in self._reports]
         prizes = {prize: None for prospect in prospects for prize in prospect}
         items = np.array([item for item, _ in prizes])
         self._payments = np.array([payment for _, payment in prizes])
@@ -52,7 +66,7 @@ class Incentives:
         rounding = (-self._noise <= payoffs) & (payoffs <= GAIN_SHARE_OF_ROUNDING * self._noise)
         self._payoffs = np.where(rounding, 0.0, payoffs)
         self._unrounded = payoffs
-        self._possible = self._chances[: len(values)] > 0
+        self._possible = self._chances[self._truths] > 0
 
     def dominance(self) -> Violation | None:
         """The misreport with the greatest area ∫ max(F − G, 0)."""
@@ -62,19 +76,19 @@ class Incentives:
             payoffs = self._payoffs[start : start + block]
             order, rows = np.argsort(payoffs, axis=1), np.arange(len(payoffs))
             below = np.cumsum(self._chances[:, order], axis=2)[..., :-1]
-            excess = below[rows + start, rows] - below
+            excess = below[self._truths[rows + start], rows] - below
             steps = np.diff(np.sort(payoffs, axis=1))
             areas = excess * (excess > tolerances.SAME_AMOUNT) * steps
             gains[start : start + block] = areas.sum(axis=2).T
-        return _worst(gains, self._noise, by_misreport=True)
+        return _worst(gains, self._noise, self._reports)
 
     def loss(self) -> Violation | None:
         """The greatest loss that a truthful buyer can suffer."""
-        return _worst(-self._payoffs * self._possible, self._noise, by_misreport=False)
+        return _worst(-self._payoffs * self._possible, self._noise)
 
     def transfer(self) -> Violation | None:
         """The greatest payment from the seller to a truthful buyer."""
-        return _worst(-self._payments * self._possible, self._noise, by_misreport=False)
+        return _worst(-self._payments * self._possible, self._noise)
 
     def in_expectation(
         self, utility: Utility, tolerance: float
@@ -86,14 +100,12 @@ class Incentives:
         """
         truths, own_noise = self._expected(utility, np.maximum(self._payoffs, self._unrounded))
         misreports, noise = self._expected(utility, np.minimum(self._payoffs, self._unrounded))
-        truthful = np.diagonal(truths)[:, None]
-        slack = tolerance * apply(utility, self._sizes) + np.diagonal(own_noise)[:, None]
+        own = np.arange(len(truths))[:, None], self._truths[:, None]
+        truthful, slack = truths[own], tolerance * apply(utility, self._sizes) + own_noise[own]
         gains = np.subtract(
             misreports, truthful, out=np.zeros_like(misreports), where=misreports > truthful
         )
-        return _worst(gains, slack + noise, by_misreport=True), _worst(
-            -truthful, slack, by_misreport=False
-        )
+        return _worst(gains, slack + noise, self._reports), _worst(-truthful, slack)
 
     def _expected(self, utility: Utility, payoffs: Floats) -> tuple[Floats, Floats]:
         """Values × reports: the expected utility, and its rounding error."""
@@ -105,11 +117,11 @@ class Incentives:
         return expected, UTILITY_CANCELLATION * (np.abs(finite) @ self._chances.T)
 
 
-def _worst(gains: Floats, slack: float | Floats, *, by_misreport: bool) -> Violation | None:
-    """The greatest gain above its slack, in a table with a row for each true value."""
+def _worst(gains: Floats, slack: Floats, reports: Ints | None = None) -> Violation | None:
+    """The greatest gain above its slack. Rows are true values, and columns are any `reports`."""
     counted = np.where(gains > slack, gains, 0.0)
     if not counted.any():
         return None
     value, column = np.unravel_index(np.argmax(counted), counted.shape)
-    report = int(column) if by_misreport else None
+    report = None if reports is None else int(reports[column])
     return Violation(float(counted[value, column]), int(value), report)

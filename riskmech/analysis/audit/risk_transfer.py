@@ -17,11 +17,11 @@ from itertools import chain, product
 import numpy as np
 
 from riskmech.analysis.audit.findings import Implied, Line
-from riskmech.analysis.audit.incentives import Prospect
+from riskmech.analysis.audit.incentives import Prospect, least_amount
 from riskmech.analysis.profiles import NOTHING
 from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.menus import level_of
-from riskmech.mechanisms.ranked import RankedAuction, winning_chances
+from riskmech.mechanisms.ranked import RankedAuction, interim_tables
 from riskmech.mechanisms.tabulated import RiskTransfer
 from riskmech.model.arrays import Floats
 from riskmech.model.instance import Auction
@@ -39,7 +39,7 @@ class _Tables:
         self.owners = np.repeat(np.arange(len(sizes)), sizes)
         self.values = np.fromiter(chain.from_iterable(self.supports), float)
         self.payments = np.fromiter(chain.from_iterable(mechanism.interim), float)
-        self.wins = np.minimum(np.concatenate(winning_chances(auction, base)), 1.0)
+        self.wins = np.minimum(interim_tables(auction, base)[0], 1.0)
         masses = np.concatenate([buyer.values.masses for buyer in auction.buyers])
         refunds = np.array(mechanism.means)[self.owners] - self.payments
         self.greatest_side = np.roll(self.greatest(refunds), -1)
@@ -97,7 +97,7 @@ def implied(
     tables = _Tables(auction, mechanism, base)
     if not np.isfinite([tables.greatest_side, tables.least_side]).all():
         return Implied({})
-    smallest = float(auction.prices[auction.prices > 0].min(initial=auction.prices[-1])) or 1.0
+    smallest = least_amount(auction)
     rounding = SAME_AMOUNT * smallest
     # The loss is the worst one if there is a unit for everyone, and otherwise says where to look.
     losses = tables.greatest(tables.losses) + tables.greatest_side

@@ -35,7 +35,7 @@ from riskmech.model.money import CentredUtility
 from riskmech.model.preferences import apply, is_linear
 from riskmech.model.records import saved_as
 from riskmech.model.tolerances import ROUNDING_ALLOWANCE
-from riskmech.model.utility import Utility
+from riskmech.model.utility import Linear, Utility
 from riskmech.probability.ranking import expected_top_sum
 
 Multipliers: TypeAlias = tuple[tuple[float, ...], ...]
@@ -231,7 +231,8 @@ def centred_utility(auction: Auction, terms: Terms, reference: float) -> Centred
 def _is_neutral(utility: Utility) -> bool:
     """Whether a buyer is linear everywhere. A bend at any amount lets a large bet screen values."""
     try:
-        return is_linear(utility, -checks.LARGEST_AMOUNT, checks.LARGEST_AMOUNT)
+        far = checks.LARGEST_AMOUNT
+        return type(utility) is Linear or is_linear(utility, -far, far)
     except InputError:  # a formula that fails far out is no straight line
         return False
 

@@ -18,6 +18,7 @@ from riskmech.analysis.revenue.interim import interim_outcomes
 from riskmech.design.dsic.myerson import ranked_auction
 from riskmech.design.result import OPTIMAL, Design, assemble
 from riskmech.mechanisms.menus import BuyerOutcome
+from riskmech.mechanisms.ranked import interim_tables
 from riskmech.mechanisms.tabulated import Insured, RiskTransfer
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, require_auction
@@ -69,16 +70,10 @@ def eso_futo(auction: Auction) -> Design[RiskTransfer]:
         raise InputError("a lone buyer has no one else's risk to carry; use optimal_bic")
     base = ranked_auction(auction, auction.prices)
     distributions = [buyer.values for buyer in auction.buyers]
-    interim = [
-        [_mean_payment(lottery) for lottery in own] for own in interim_outcomes(auction, base)
-    ]
-    means = [
-        float(distribution.masses @ own)
-        for distribution, own in zip(distributions, interim, strict=True)
-    ]
-    mechanism = RiskTransfer(
-        [distribution.values for distribution in distributions], base, interim, means
-    )
+    ends = np.cumsum([len(own.values) for own in distributions])
+    interim = np.split(interim_tables(auction, base)[1], ends[:-1])
+    means = [own.masses @ paid for own, paid in zip(distributions, interim, strict=True)]
+    mechanism = RiskTransfer([own.values for own in distributions], base, interim, means)
     value, bound = estimate(auction, mechanism), Bound.of(auction, certificate)
     return assemble(auction, mechanism, "Eső–Futó risk transfer", value, bound, OPTIMAL)
 
@@ -136,10 +131,6 @@ def insure(auction: Auction, mechanism: Mechanism) -> Insured:
         winning.append([_premium(buyer.utility, lottery, wins=True) for lottery in lotteries])
         losing.append([_premium(buyer.utility, lottery, wins=False) for lottery in lotteries])
     return Insured([buyer.values.values for buyer in auction.buyers], mechanism, winning, losing)
-
-
-def _mean_payment(lottery: dict[BuyerOutcome, float]) -> float:
-    return sum(chance * outcome.payment for outcome, chance in lottery.items())
 
 
 def _premium(utility: Utility, lottery: dict[BuyerOutcome, float], *, wins: bool) -> float:
