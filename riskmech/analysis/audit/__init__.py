@@ -14,6 +14,6 @@ outcomes: on every profile of a small instance, and on a sample of a large one. 
 mechanism's fields may settle these at any size.
 
 Read `findings` for the results, `incentives` for these inequalities, `auditing` for the walk over
-profiles, `structure` for what the fields imply, and `membership` for whether a mechanism is in the
-class that a bound covers.
+profiles, `structure` for what the fields imply (with `menus` and `risk_transfer`), and `membership`
+for whether a mechanism is in the class that a bound covers.
 """

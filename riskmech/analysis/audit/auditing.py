@@ -12,7 +12,7 @@ interim properties can state its interim outcomes, and those are then checked at
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from attrs import fields
@@ -20,7 +20,7 @@ from attrs import fields
 from riskmech.analysis import profiles
 from riskmech.analysis.audit import structure
 from riskmech.analysis.audit.findings import Audit, Check, Implied, Line, Witness
-from riskmech.analysis.audit.incentives import Incentives, Prospect, Violation
+from riskmech.analysis.audit.incentives import Incentives, Prospect, Violation, least_amount
 from riskmech.analysis.profiles import NOTHING, Profile, Report, Result
 from riskmech.analysis.revenue.interim import known_interim
 from riskmech.mechanisms import capabilities
@@ -70,10 +70,10 @@ def audit(
 ) -> Audit:
     """Check any mechanism for truthfulness, individual rationality and feasibility.
 
-    Built-in price mechanisms, ranked auctions and risk transfers are settled at any size by their
-    structure. Otherwise an instance with up to 50,000 value profiles is usually checked in full,
-    and a larger one on a sample. Each check says which, and each failure comes with the worst
-    witness found.
+    Built-in price mechanisms, sequences of menus, ranked auctions and risk transfers are settled
+    by their structure, for any number of buyers. Otherwise an instance with up to 50,000 value
+    profiles is usually checked in full, and a larger one on a sample. Each check says which, and
+    each failure comes with the worst witness found.
 
     Parameters
     ----------
@@ -119,11 +119,9 @@ def audit(
     count = profiles.count_profiles(instance)
     if _is_tiny(instance) and auditor.read_every_line(count):
         return auditor.findings(Evidence.EXACT, Evidence.EXACT)
-    if isinstance(instance, Auction):
-        bids = cast(list[float], extra_reports)
-        auditor.follow(instance, structure.implied(instance, mechanism, bids, tolerance))
-        if auditor.is_settled():
-            return auditor.findings(Evidence.EXACT, Evidence.EXACT)
+    auditor.follow(structure.implied(instance, mechanism, extra_reports, tolerance))
+    if auditor.is_settled():
+        return auditor.findings(Evidence.EXACT, Evidence.EXACT)
     if _is_small(instance) and not _is_tiny(instance) and auditor.read_every_line(count):
         return auditor.findings(Evidence.EXACT, Evidence.EXACT)
     lines = Evidence.SAMPLED if auditor.read_sample(source) else Evidence.UNDECIDED
@@ -153,7 +151,9 @@ def _is_small(instance: Instance) -> bool:
 def _report(instance: Instance, misreport: Any) -> Report:
     if isinstance(instance, Auction):
         return checks.non_negative(misreport, "a misreport")
-    return tuple(checks.amounts(misreport, "a misreport").tolist())
+    bids = checks.amounts(misreport, "a misreport")
+    checks.same_length(bids_in_a_misreport=bids, items=instance.values[0])
+    return tuple(bids.tolist())
 
 
 def _every_line(instance: Instance) -> Iterator[Line]:
@@ -187,19 +187,19 @@ class _Auditor:
         self.mechanism = mechanism
         self.misreports = misreports
         self.tolerance = tolerance
-        positive_values = instance.prices[instance.prices > 0]
-        self.smallest = float(positive_values.min()) if len(positive_values) else 1.0
+        self.smallest = least_amount(instance)
         self.answers: dict[Profile, list[tuple[float, Result]]] = {}
         self.allowance = MOST_RESULTS
         self.witnesses: dict[str, Witness] = {}
         self.reasons: dict[str, str] = {}
 
-    def follow(self, auction: Auction, implied: Implied) -> None:
+    def follow(self, implied: Implied) -> None:
         """Take what the structure implies, and look for witnesses where it points."""
         self.reasons |= implied.reasons
+        self.witnesses |= implied.witnesses
         if implied.averages is not None:
             for buyer, prospects in implied.averages:
-                self._judge_average(buyer, list(auction.buyers[buyer].values.values), prospects)
+                self._judge_average(buyer, prospects)
             self.reasons |= dict.fromkeys(("bic", "interim_ir"), "its interim payments were read")
         for line in implied.suspects:
             if self.is_settled():
@@ -221,7 +221,7 @@ class _Auditor:
                     return False
                 for report, prospect in enumerate(prospects):
                     totals[report].update({prize: line.weight * p for prize, p in prospect.items()})
-            self._judge_average(buyer, line.values, list(totals.values()))
+            self._judge_average(buyer, list(totals.values()))
         return True
 
     def read_sample(self, rng: np.random.Generator) -> bool:
@@ -242,7 +242,7 @@ class _Auditor:
                 {(0 if wins else NOTHING, paid): chance for (wins, paid), chance in lottery.items()}
                 for lottery in interim[buyer]
             ]
-            self._judge_average(buyer, list(auction.buyers[buyer].values.values), prospects)
+            self._judge_average(buyer, prospects)
 
     def findings(self, lines: Evidence, averages: Evidence) -> Audit:
         """A witness settles a check. A sample of lines speaks for an average only if all pass."""
@@ -279,9 +279,8 @@ class _Auditor:
             self._note(name, violation, line.buyer, reports, line.others)
         return prospects
 
-    def _judge_average(
-        self, buyer: int, values: list[Report], prospects: Sequence[Prospect]
-    ) -> None:
+    def _judge_average(self, buyer: int, prospects: Sequence[Prospect]) -> None:
+        values = [value for _, value in profiles.types(self.instance, buyer)]
         incentives = Incentives(values, prospects, self.smallest)
         violations = incentives.in_expectation(self._utility(buyer), self.tolerance)
         for name, violation in zip(("bic", "interim_ir"), violations, strict=True):

@@ -14,6 +14,9 @@ from riskmech.analysis.profiles import Profile, Report
 from riskmech.model.display import Tabular
 from riskmech.model.revenue import Evidence
 
+IMPLIED_BY_PRICES = ("dsic", "tie", "bic", "ex_post_ir", "interim_ir", "no_positive_transfers")
+"""Every property but feasibility."""
+
 
 class Line(NamedTuple):
     """One buyer's values against one profile of the others, which has probability `weight`."""
@@ -34,6 +37,8 @@ class Implied(NamedTuple):
     averages: Iterable[tuple[int, Sequence[Prospect]]] | None = None
     """Each buyer for whom an interim property may fail, with lotteries that it values as it does
     those of its values and misreports. None if the interim properties are left open."""
+    witnesses: Mapping[str, "Witness"] = {}
+    """The failures that follow from the structure itself."""
 
 
 @frozen

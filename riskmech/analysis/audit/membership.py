@@ -1,17 +1,14 @@
 """Whether a mechanism belongs to the class that a bound covers, condition by condition.
 
 A ratio of E U(R) to a bound on a class is an approximation guarantee only for a member of that
-class. Most conditions are read off the audit. Where that only sampled, a sequence of menus is
-audited one menu at a time.
+class. Most conditions are read off the audit.
 """
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from attrs import evolve
 
 from riskmech.analysis import profiles
-from riskmech.analysis.audit.auditing import audit
 from riskmech.analysis.audit.findings import Audit, Check, Finding, grounds
 from riskmech.analysis.audit.structure import stock_limit
 from riskmech.analysis.classes import MechanismClass
@@ -19,7 +16,6 @@ from riskmech.analysis.profiles import Profile, Result
 from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.rules import Deterministic
-from riskmech.mechanisms.sequential import Sequential
 from riskmech.model.cost import without_cost
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, Instance
@@ -56,18 +52,14 @@ def membership(
 
 
 def _audited(instance: Instance, mechanism: Mechanism, name: str, report: Audit) -> Finding:
-    """An audit's finding, or where that is not exact, what the mechanism's menus settle."""
+    """An audit's finding, unless it only sampled what the structure should have settled."""
     check: Check = getattr(report, name)
     if check.evidence is not Evidence.EXACT and isinstance(instance, Auction):
-        # The audit has tried the structure, so a sample is not enough for what it did not bear out.
         most = stock_limit(instance, mechanism)
         if name == "feasible" and most is not None and most > instance.units:
             return Finding(name, False, f"it stops at {most} of {instance.units} units")
         if name != "feasible" and capabilities.offers_prices.of(mechanism):
             return Finding(name, None, "its tables are not those of prices, and are too large")
-        menus_in_turn = capabilities.menus_in_turn.of(mechanism)
-        if menus_in_turn and name not in ("dsic", "feasible"):
-            check = _each_menu(instance, enumerate(menus_in_turn(mechanism)), name)
     return Finding(name, check.holds, grounds(check))
 
 
@@ -76,19 +68,6 @@ def _distinct(auction: Auction, shown: Iterable[tuple[int, Menu]]) -> list[tuple
     buyers = auction.buyers
     pairs = {(buyers[i].values, id(buyers[i].utility), menu): (i, menu) for i, menu in shown}
     return list(pairs.values())
-
-
-def _each_menu(auction: Auction, shown: Iterable[tuple[int, Menu]], name: str) -> Check:
-    """Being reached never depends on a buyer's own bid, so each menu can be audited alone."""
-    weakest = Check(True, Evidence.EXACT)
-    for buyer, menu in _distinct(auction, shown):
-        alone = audit(Auction([auction.buyers[buyer]], 1), Sequential([menu], 1))
-        check: Check = getattr(alone, name)
-        if check.witness is not None:
-            return evolve(check, witness=evolve(check.witness, buyer=buyer))
-        if check.evidence is not Evidence.EXACT and weakest.holds:
-            weakest = check
-    return weakest
 
 
 def _profiles(instance: Instance, rng: np.random.Generator) -> tuple[list[Profile], Evidence]:

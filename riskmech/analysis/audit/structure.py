@@ -3,42 +3,52 @@
 If buyer i wins exactly when its bid reaches a price p_i ≥ 0 that its bid does not move, and then
 pays p_i, the truth earns max(v_i − p_i, 0), which no report beats. That settles every property but
 feasibility, for any utility and any misreport. A mechanism that stops selling at k units is
-feasible if there are k. `risk_transfer` has the argument for Eső and Futó's mechanism.
+feasible if there are k. A unit-demand buyer takes its best item at prices that it does not move,
+which settles the same. `menus` and `risk_transfer` have the arguments for their mechanisms.
 
-Structure only ever shows that a property holds. Where it suggests a failure, it names the lines to
-read, so that every witness comes from the mechanism's outcomes or its interim outcomes.
+Where the structure only suggests a failure, it names the lines to read, and the witness comes from
+the mechanism's outcomes.
 """
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from riskmech.analysis.audit import risk_transfer
-from riskmech.analysis.audit.findings import Implied, Line
+from riskmech.analysis.audit import menus, risk_transfer
+from riskmech.analysis.audit.findings import IMPLIED_BY_PRICES, Implied, Line
 from riskmech.mechanisms import capabilities
+from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
+from riskmech.mechanisms.posted import PriceLottery
+from riskmech.mechanisms.rules import are_intact, is_intact
+from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.table import PriceTable
 from riskmech.mechanisms.tabulated import RiskTransfer
 from riskmech.model.arrays import Floats
-from riskmech.model.instance import Auction
+from riskmech.model.instance import Auction, Instance, Market
 from riskmech.model.outcome import Mechanism
-
-IMPLIED_BY_PRICES = ("dsic", "tie", "bic", "ex_post_ir", "interim_ir", "no_positive_transfers")
 
 MOST_TABLE_CELLS = 20_000_000
 """The sales of a price table are counted for up to this many profiles."""
 
 
 def implied(
-    auction: Auction, mechanism: Mechanism, misreports: Sequence[float], tolerance: float
+    instance: Instance, mechanism: Mechanism, misreports: Sequence[Any], tolerance: float
 ) -> Implied:
     """The properties that follow from a mechanism's fields, and where the others may fail."""
-    found, allocator = Implied({}), mechanism
+    by_prices = dict.fromkeys(IMPLIED_BY_PRICES, "no buyer's bid moves its own price")
+    if isinstance(instance, Market):
+        sold_once = {"feasible": "a sold item is not offered again"}
+        return Implied(by_prices | sold_once if _prices_items(instance, mechanism) else {})
+    auction, found, allocator = instance, Implied({}), mechanism
     if type(mechanism) is RiskTransfer:
         found = risk_transfer.implied(auction, mechanism, misreports, tolerance)
         allocator = mechanism.base
+    elif type(mechanism) is Sequential or type(mechanism) is Rounds:
+        found = menus.implied(auction, mechanism, misreports, tolerance)
     elif (offers := capabilities.offers_prices.of(mechanism)) and offers(auction, mechanism):
-        found = Implied(dict.fromkeys(IMPLIED_BY_PRICES, "no buyer's bid moves its own price"))
+        found = Implied(by_prices)
     most = stock_limit(auction, allocator)
     suspects = found.suspects
     if type(mechanism) is PriceTable and found.reasons:
@@ -53,7 +63,18 @@ def implied(
     reasons = dict(found.reasons)
     if most is not None and most <= auction.units:
         reasons["feasible"] = f"it stops at {most} of {auction.units} units"
-    return Implied(reasons, suspects, found.averages)
+    return found._replace(reasons=reasons, suspects=suspects)
+
+
+def _prices_items(market: Market, mechanism: object) -> bool:
+    """Whether these are item prices, fixed or random, with one for each buyer and item."""
+    if type(mechanism) is ItemPrices and is_intact(mechanism):
+        return np.shape(mechanism.prices) == market.shape
+    if type(mechanism) is RandomItemPrices and is_intact(mechanism):
+        rows = mechanism.lotteries
+        fits = (len(rows), len(rows[0])) == market.shape
+        return fits and are_intact([own for row in rows for own in row], PriceLottery)
+    return False
 
 
 def stock_limit(auction: Auction, mechanism: Mechanism) -> int | None:

@@ -11,7 +11,9 @@ import riskmech as rm
 from riskmech.analysis.audit import auditing
 from riskmech.mechanisms.rules import sale
 from tests.instances import auction_of
+from tests.oracles import profiles
 
+NAMES = ["dsic", "tie", "bic", "ex_post_ir", "interim_ir", "no_positive_transfers"]
 PRICES = [0, 1, 2, 2.5, 3, 4, math.inf]
 LARGE = auction_of([{1: 0.5, 2: 0.3, 4: 0.2}] * 30, 3)
 TRIO = auction_of([{1: 0.5, 2: 0.3, 4: 0.2}] * 3, 1)
@@ -99,6 +101,71 @@ def test_risk_transfers_agree_with_every_outcome_even_when_wrong(seed):
     agreed(auction, attrs.evolve(right, means=np.add(right.means, rng.normal())), misreports)
     averse = [attrs.evolve(buyer, utility=rm.CARA(1)) for buyer in auction.buyers]
     agreed(attrs.evolve(auction, buyers=averse), right, misreports)
+
+
+def random_menu(rng, values):
+    """A price, a sure sale, or any lotteries at all."""
+    kind = rng.integers(4)
+    if kind < 2:
+        return rm.Menu([0, 2][kind : kind + 1], [0, 2][kind : kind + 1], [[1]])
+    chances = rng.dirichlet(np.ones(4), len(values))
+    return rm.Menu(values, [-1, 1.5], chances[:, :2], chances[:, 2:] * [0, kind == 3])
+
+
+def gain_of(auction, mechanism, witness):
+    """What a witness gains in expected utility, from the mechanism's outcomes."""
+    buyer, utility = witness.buyer, auction.buyers[witness.buyer].utility
+    rivals = [own.values for i, own in enumerate(auction.buyers) if i != buyer]
+
+    def worth(report):
+        return sum(
+            weight * p * utility(witness.value * (buyer in sold.winners) - sold.payments[buyer])
+            for weight, bids in ([(1, witness.others)] if witness.others else profiles(rivals))
+            for p, sold in mechanism.outcomes([*bids[:buyer], report, *bids[buyer:]])
+        )
+
+    return (0 if witness.misreport is None else worth(witness.misreport)) - worth(witness.value)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_menus_by_structure_agree_with_every_outcome(seed):
+    rng = np.random.default_rng(seed)
+    auction = random_auction(rng)
+    buyers = [attrs.evolve(own, utility=rm.CARA(0.5)) for own in auction.buyers]
+    auction, units = attrs.evolve(auction, buyers=buyers), int(rng.integers(1, 3))
+    menus = [random_menu(rng, own.values.values) for own in buyers]
+    sequence = rm.Sequential(menus, units, rng.permutation(len(menus)))
+    for mechanism in (sequence, rm.Rounds(menus, units, [None, 1, 3][seed % 3])):
+        report = agreed(auction, mechanism, [0.5, 9][: seed % 3])
+        assert all(getattr(report, name).structure or not getattr(report, name) for name in NAMES)
+        for witness in filter(
+            None, (report.tie.witness, report.bic.witness, report.interim_ir.witness)
+        ):
+            assert witness.gain == pytest.approx(gain_of(auction, mechanism, witness))
+
+
+def test_a_bad_menu_counts_only_if_it_can_be_reached():
+    sure, rebate = rm.Menu([0], [0], [[1]]), rm.Menu([0], [-1], [[1]])
+    assert agreed(TRIO, rm.Sequential([sure, rebate, rebate], 1)).no_positive_transfers.structure
+    assert agreed(TRIO, rm.Rounds([sure, rebate, rebate], 1, 1)).no_positive_transfers.structure
+    assert not agreed(TRIO, rm.Sequential([sure, sure, rebate], 1, [2, 0, 1])).no_positive_transfers
+    crowd = rm.Auction(TRIO.buyers[:1] * 2000, 1)  # the last buyer is reached with chance 2^−1999
+    mechanism = rm.Sequential([rm.Menu([0], [0], [[0.5]])] * 1999 + [rebate], 1)
+    assert rm.audit(crowd, mechanism).no_positive_transfers.witness.buyer == 1999
+
+
+def test_item_prices_agree_with_every_outcome():
+    market = rm.Market([[rm.Distribution([1, 3], [0.5, 0.5])] * 2] * 2)
+    fixed, random = rm.ItemPrices([[1, 3], [2, 1]]), rm.RandomItemPrices([[LOTTERY] * 2] * 2)
+    for mechanism in (fixed, random):
+        assert all(c.structure for c in checks(agreed(market, mechanism, [[0, 9]])).values())
+        assert not agreed(market, altered(mechanism, order=(0, 0))).dsic.structure
+        with pytest.raises(rm.InputError, match="for 2 buyers"):
+            rm.audit(rm.Market(market.values[:1]), mechanism)
+    rebates = rm.RandomItemPrices([[altered(LOTTERY, prices=(-1.0, 2.0))] * 2] * 2)
+    assert agreed(market, rebates).no_positive_transfers.holds is False
+    with pytest.raises(rm.InputError, match="misreport"):
+        rm.audit(market, fixed, misreports=[[1]])
 
 
 class PayYourBid(rm.SecondPrice):
