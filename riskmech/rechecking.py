@@ -24,6 +24,7 @@ from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.model import checks
 from riskmech.model.display import Tabular, figure, figure_above, share_floor
 from riskmech.model.errors import CertificateError, InputError
+from riskmech.model.instance import Instance, is_separable, require_auction
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
 from riskmech.model.tolerances import AGREEMENT, REEVALUATION_SLACK
@@ -116,7 +117,7 @@ def recheck(design: Design[Mechanism], *, rng: np.random.Generator | int = 0) ->
     ceiling = revenue_ceiling(instance, design.certificate.covers)
     money = certainty_interval(instance, mechanism, value, ceiling)
     in_utility, in_money = _bounds(design, value, money)
-    claims = _value(design, value), in_utility, _guarantee(design), *conditions
+    claims = _value(design, instance, value), in_utility, _guarantee(design), *conditions
     return Recheck((*claims, _certainty_equivalent(design, value, money), in_money))
 
 
@@ -127,16 +128,20 @@ def _guarantee(design: Design[Mechanism]) -> Finding:
     return Finding("guarantee", holds, detail)
 
 
-def _value(design: Design[Mechanism], value: Estimate) -> Finding:
+def _value(design: Design[Mechanism], instance: Instance, value: Estimate) -> Finding:
     """Whether a fresh evaluation bears out the claimed interval and its evidence."""
     low, high = design.interval
     slack = REEVALUATION_SLACK * abs(value.value)
     if Evidence.SAMPLED in (value.evidence, design.evidence):
         slack += value.high - value.low
+    # Myerson's theorem gives the designer of a ranked auction its value at any size, if U adds up.
+    by_theorem = isinstance(design.mechanism, RankedAuction) and is_separable(
+        require_auction(instance)
+    )
     overstated = (design.evidence is Evidence.EXACT and low != high) or (
         value.evidence is Evidence.SAMPLED
         and design.evidence is not Evidence.SAMPLED
-        and not isinstance(design.mechanism, RankedAuction)  # its designer has a closed form
+        and not by_theorem
     )
     agrees = low - slack <= value.high and value.low <= high + slack and not overstated
     found = f"{figure(value.value)} ({value.evidence}); claimed {figure(low)} ({design.evidence})"

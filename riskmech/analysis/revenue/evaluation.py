@@ -16,7 +16,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from riskmech.analysis import profiles
 from riskmech.analysis.revenue.processes import enumerated_process, revenue_process
@@ -24,7 +24,7 @@ from riskmech.analysis.revenue.profit import in_profit
 from riskmech.analysis.revenue.sampling import draw_revenues, sampled_certainty, sampled_utility
 from riskmech.mechanisms import capabilities
 from riskmech.model import checks
-from riskmech.model.cost import without_cost
+from riskmech.model.cost import cost_of, without_cost
 from riskmech.model.display import Tabular, figure, with_evidence
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, Instance, require_instance
@@ -97,6 +97,7 @@ class Evaluation(Tabular):
     revenue: RevenueLaw
     samples: int = 0
     _certainty: tuple[float, float] | None = field(default=None, kw_only=True, eq=False, repr=False)
+    _has_cost: bool = field(default=False, kw_only=True, eq=False, repr=False)
 
     @property
     def certainty_equivalent_interval(self) -> tuple[float, float]:
@@ -123,7 +124,7 @@ class Evaluation(Tabular):
         return [
             ("expected utility", utility),
             ("certainty equivalent", self._certainty_text()),
-            ("expected revenue", _mean_text(self.revenue)),
+            ("expected profit" if self._has_cost else "expected revenue", _mean_text(self.revenue)),
             ("standard deviation", figure(self.revenue.standard_deviation)),
             *_quantile_rows(self.revenue),
         ]
@@ -196,6 +197,7 @@ def evaluate(
     exact
     """
     require_instance(without_cost(instance))
+    has_cost = cost_of(instance) > 0
     instance, mechanism = in_profit(instance, profiles.require_mechanism(mechanism))
     source, seller = checks.generator(rng), instance.seller
 
@@ -210,8 +212,9 @@ def evaluate(
         return _sharpened(found, seller, _closed_form(instance, mechanism))
 
     if samples is not None:
-        return by_sampling(None)
-    return _by_strongest_method(instance, mechanism, from_process, by_sampling)
+        return evolve(by_sampling(None), has_cost=has_cost)
+    found = _by_strongest_method(instance, mechanism, from_process, by_sampling)
+    return evolve(found, has_cost=has_cost)
 
 
 def _sharpened(found: Evaluation, seller: Utility, closed_form: Estimate | None) -> Evaluation:

@@ -72,7 +72,9 @@ def test_cara_is_exact_with_next_to_no_work(aversion):
 
 
 def test_iid_buyers_are_evaluated_together():
-    auction = auction_of([{1: 0.99, 7: 0.01}] * 50_000, 500, rm.Power(0.5))
+    auction = rm.Auction(
+        [rm.Buyer(rm.Distribution([1, 7], [0.99, 0.01]))] * 50_000, 500, rm.Power(0.5)
+    )
     sales = np.arange(2000)
     truth = stats.binom.pmf(sales, 50_000, 0.01) @ np.sqrt(7 * np.minimum(sales, 500))
     low, high = rm.evaluate(auction, rm.PostedPrices([7] * 50_000, 500)).interval
@@ -123,6 +125,7 @@ def test_an_interval_allows_for_a_fortune_that_no_draw_saw():
 def test_a_large_auction_has_an_exact_mean(distribution, monkeypatch):
     if distribution == "sampled":
         monkeypatch.setattr("riskmech.probability.pivots.MOST_WORK", 0)
+        monkeypatch.setattr("riskmech.analysis.revenue.sampling.MOST_DEFAULT_SAMPLES", 300)
     auction = auction_of([{1: 0.6, 2: 0.3, 5: 0.1}] * 400, 100)
     design = rm.myerson(auction)
     found = rm.evaluate(auction, design.mechanism)
@@ -212,3 +215,11 @@ def test_sampled_intervals_hold_the_exact_figures(seller):
     ):
         assert 0.85 * truth < low < truth < high < 1.15 * truth
     assert exact.certainty_equivalent_interval == (exact.certainty_equivalent,) * 2
+
+
+@pytest.mark.parametrize("samples", [None, 10])
+def test_an_evaluation_with_a_cost_prints_profit(samples):
+    buyer, prices = rm.Buyer(rm.Distribution([30], [1])), rm.PostedPrices([30], 1)
+    for cost, row in ((0, "expected revenue 30"), (10, "expected profit 20")):
+        found = rm.evaluate(rm.Auction([buyer], 1, cost=cost), prices, samples=samples)
+        assert row in " ".join(str(found).split())
