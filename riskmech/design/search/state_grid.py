@@ -29,6 +29,9 @@ from riskmech.solver.program import Matrix
 MOST_KNOTS = 96
 """Gains are concave in the payment, so beyond this many payments they are interpolated."""
 
+REMEMBERED_LISTS, REMEMBERED_PAYMENTS = 16, 512
+"""A grid keeps its matrices for so many lists of payments, and so many single ones."""
+
 GEOMETRIC_PART = 6
 """One in so many points of a rounded grid is spaced geometrically, to reach the top revenue."""
 
@@ -94,9 +97,30 @@ class StateGrid:
         return below, 1 - (position - below), position - below
 
     @cached_property
-    def knot_landing(self) -> Callable[[bytes], tuple[Ints, Floats, Floats]]:
-        """`landing` for payments given as bytes, remembered because buyers often share them."""
-        return lru_cache(16)(lambda payments: self.landing(np.frombuffer(payments)))
+    def after_payments(self) -> Callable[[bytes], Matrix]:
+        """For payments given as bytes, the map from a table T(x, y) to each Σ_x T(x, x + p).
+
+        Like `after_payment`, it is remembered because buyers often share their payments.
+        """
+
+        def matrix(payments: bytes) -> Matrix:
+            size, (below, lower, upper) = len(self.points), self.landing(np.frombuffer(payments))
+            places = size * np.arange(size) + below
+            layout = np.hstack([lower, upper]).ravel(), np.hstack([places, places + 1]).ravel()
+            rows = 2 * size * np.arange(len(below) + 1)
+            return scipy.sparse.csr_array((*layout, rows), shape=(len(below), size * size))
+
+        return lru_cache(REMEMBERED_LISTS)(matrix)
+
+    @cached_property
+    def after_payment(self) -> Callable[[float], tuple[Matrix, Matrix]]:
+        """The `transition` of one sure payment, and its transpose."""
+
+        def matrices(payment: float) -> tuple[Matrix, Matrix]:
+            matrix = self.transition(np.array([payment]), np.ones(1))
+            return matrix, matrix.T
+
+        return lru_cache(REMEMBERED_PAYMENTS)(matrices)
 
     def transition(self, payments: Floats, chances: Floats) -> Matrix:
         """The matrix that carries revenue from point to point under a random payment."""
@@ -121,9 +145,7 @@ class Continuation:
         exact = len(self.state_grid.points) == 2
         knots = payments if exact else payments[spaced_indices(len(payments), MOST_KNOTS)]
         pairs = self.before.T @ (self.after[1:] if selling else self.after[:-1])
-        below, lower, upper = self.state_grid.knot_landing(knots.tobytes())
-        start = np.arange(len(pairs))
-        values = (pairs[start, below] * lower + pairs[start, below + 1] * upper).sum(axis=1)
+        values = self.state_grid.after_payments(knots.tobytes()) @ pairs.ravel()
         return np.asarray(
             np.interp(payments, knots, values) - np.vdot(self.before, self.after[:-1])
         )
@@ -186,7 +208,11 @@ def _carry(
 ) -> Floats:
     """Move μ forward, or V backward, through a step's outcomes with a sale or those without."""
     part = (step.sales > 0) == selling
-    if not step.payments[part].any():
-        return table * float(step.chances[part].sum())
-    matrix = state_grid.transition(step.payments[part], step.chances[part])
+    payments, chances = step.payments[part], step.chances[part]
+    if not payments.any():
+        return table * float(chances.sum())
+    if len(payments) == 1:
+        matrix, transposed = state_grid.after_payment(float(payments[0]))
+        return np.asarray(((transposed if forward else matrix) @ table.T).T * chances[0])
+    matrix = state_grid.transition(payments, chances)
     return np.asarray((matrix.T if forward else matrix) @ table.T).T
