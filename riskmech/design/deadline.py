@@ -35,6 +35,9 @@ GRACE = 1.0
 OVERRUN_SECONDS, OVERRUN_SHARE = 2.0, 0.2
 """A designer may exceed its time limit by so many seconds, plus this share of the limit."""
 
+PLANNED_SHARE = 0.8
+"""Only this share of the time to the end is planned on, because durations are rough."""
+
 
 class OutOfTimeError(Exception):
     """Leaves a long step of a search, whose caller keeps what it had before that step."""
@@ -62,8 +65,8 @@ class Deadline:
 
     @property
     def spare(self) -> float:
-        """The seconds until the end."""
-        return self._end - monotonic()
+        """The seconds that steps may be expected to take, and still be done by the end."""
+        return PLANNED_SHARE * (self._end - monotonic())
 
     def stops(self) -> bool:
         """Whether a search must stop. Ask only when work remains, because a yes is noted."""
@@ -78,7 +81,7 @@ class Deadline:
             raise OutOfTimeError
 
     def affords(self, seconds: float) -> bool:
-        """Whether a step of this length would be done by the end. A no is noted."""
+        """Whether there is time to spare for a step of this length. A no is noted."""
         if seconds <= self.spare:
             return True
         self.note("time limit")

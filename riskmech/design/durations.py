@@ -10,6 +10,7 @@ import math
 from riskmech.analysis.revenue.sampling import DEFAULT_VALUES_DRAWN
 from riskmech.mechanisms import choice_model
 from riskmech.model.instance import Auction, Market
+from riskmech.model.preferences import exponential_form
 from riskmech.model.utility import CARA
 from riskmech.probability.figures import STEEP
 
@@ -54,8 +55,13 @@ def reading(auction: Auction, classes: int) -> float:
 
 def fixed_prices(auction: Auction) -> float:
     """The least that a designer for an auction does: one price vector, and its evaluation."""
-    ironing = PER_NUMBER * _pairs(auction)
-    return reading(auction, len(auction.buyer_classes)) + ironing + _price_chain(auction)
+    return reading(auction, len(auction.buyer_classes)) + _ironing(auction) + _price_chain(auction)
+
+
+def _ironing(auction: Auction) -> float:
+    """The virtual values behind a bound. For one unit, an exponential form irons in Python too."""
+    in_python = auction.supply == 1 and exponential_form(auction.seller, 0.0)
+    return _pairs(auction) * PER_NUMBER * (8 if in_python else 1)
 
 
 def listing(auction: Auction) -> float:
@@ -95,7 +101,7 @@ def myerson_revenue(auction: Auction, contested: int) -> float:
         per_pair = PER_LONE_PAIR
     else:  # each pair convolves the binomial distributions of its own class and of its neighbours
         per_pair = PER_TURN * (1 + math.sqrt(copies) / 2 + math.log1p(len(classes) / 100))
-    return per_pair * contested + PER_TURN / 4 * len(classes) + PER_NUMBER * _pairs(auction)
+    return per_pair * contested + PER_TURN / 4 * len(classes) + _ironing(auction)
 
 
 def linear_program(auction: Auction) -> float:
@@ -127,7 +133,8 @@ def ranked_evaluation(auction: Auction) -> float:
 def item_prices(market: Market) -> float:
     """The least that `design_item_prices` does: its linear program, built but not solved."""
     variables = sum(len(distribution.values) for row in market.values for distribution in row)
-    return PER_VARIABLE * variables + 3 * PER_TURN * math.prod(market.shape)
+    buyers, items = market.shape
+    return PER_VARIABLE * variables + PER_TURN * buyers * (3 * items + 2)
 
 
 def market_draw(market: Market) -> float:

@@ -199,11 +199,11 @@ def test_a_guarantee_that_is_missed_is_not_stated():
     assert (unsure.guarantee, unsure.cut_short) == (0, None)
 
 
+@pytest.mark.usefixtures("_fast_machine")
 @pytest.mark.parametrize("seconds", [1e-9, 0.05])
-def test_an_exact_search_with_no_time_is_no_worse_than_posted_prices(seconds, monkeypatch):
+def test_an_exact_search_with_no_time_is_no_worse_than_posted_prices(seconds):
     distribution = rm.Distribution.from_weights([10, 17, 30, 55, 120], [5, 4, 3, 2, 1])
     auction = rm.Auction([rm.Buyer(distribution)] * 4, 2, rm.Capped(70))
-    monkeypatch.setattr(deadline, "GRACE", 60)
     design = rm.optimal_dsic(auction, time_limit=seconds)
     assert design.expected_utility >= oracles.best_posted_value(auction) - 1e-9
     assert design.upper_bound >= 43.1946666  # the optimum is 43.19466…

@@ -12,8 +12,10 @@ import riskmech as rm
 from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design import cost, deadline, durations, timely
 from riskmech.design.deadline import Deadline
+from riskmech.design.relaxation import ex_ante
 from riskmech.design.relaxation.tilting import quick_bound
 from riskmech.design.search.ascent import ascend
+from riskmech.probability import ranking
 from tests import oracles
 from tests.instances import auction_of
 
@@ -37,11 +39,6 @@ def now(monkeypatch):
     passed = []
     monkeypatch.setattr(deadline, "monotonic", lambda: sum(passed))
     return passed
-
-
-@pytest.fixture
-def _always_late(monkeypatch):
-    monkeypatch.setattr(deadline, "monotonic", partial(next, itertools.count(0, 3600)))
 
 
 @pytest.mark.parametrize("name", DESIGNERS)
@@ -88,7 +85,8 @@ def test_the_default_limit_of_the_optimum_refuses_nothing(units, seller, monkeyp
 @pytest.mark.usefixtures("_always_late")
 @pytest.mark.parametrize("name", DESIGNERS)
 @pytest.mark.parametrize("seller", [rm.Linear(), rm.CARA(0.2), rm.Capped(9)])
-def test_with_no_time_at_all_a_design_is_valid_and_says_so(name, seller):
+def test_with_no_time_at_all_a_design_is_valid_and_says_so(name, seller, monkeypatch):
+    monkeypatch.setattr(ranking, "expected_winners", lambda *_: pytest.fail("Myerson was run"))
     auction = auction_of(UNLIKE, 2, seller)
     design = DESIGNERS[name](auction, time_limit=0.001)
     assert design.cut_short == "time limit"
@@ -111,6 +109,16 @@ def test_with_no_time_at_all_items_get_their_monopoly_prices():
     assert design.upper_bound == pytest.approx(math.sqrt(9 + 9))
 
 
+def test_a_market_keeps_its_first_bound_when_time_runs_out_after_it(monkeypatch, now):
+    least_duals = ex_ante.Simplex.least_duals
+    monkeypatch.setattr(ex_ante.Simplex, "least_duals", lambda *a: now.append(9) or least_duals(*a))
+    monkeypatch.setattr(ex_ante, "greedy_guarantee", lambda _: 2.0)  # so the greedy is needed
+    values = rm.Distribution.from_pmf({1: 0.7, 9: 0.3})
+    design = rm.design_item_prices(rm.Market([[values] * 2] * 2), time_limit=1)
+    assert (design.cut_short, design.guarantee) == ("time limit", 0)
+    assert design.upper_bound == pytest.approx(2 * 9 * (1 - 0.7**2))  # each item is auctioned
+
+
 @pytest.mark.parametrize("name", ["posted", "adaptive", "best", "optimal"])
 def test_taking_off_a_cost_is_on_the_clock(name, monkeypatch, now):
     net_of_cost = cost.net_of_cost
@@ -122,12 +130,12 @@ def test_taking_off_a_cost_is_on_the_clock(name, monkeypatch, now):
 
 def test_derived_clocks_keep_the_end_and_share_their_notes(now):
     clock = Deadline(10)  # searches stop at 10, and the end is at 14
-    assert (clock.leaving(3).left, clock.leaving(3).spare, clock.leaving(5).left) == (10, 11, 9)
+    assert (clock.leaving(3).left, clock.leaving(5).left) == (10, 9)
     now.append(12)
     assert (clock.for_fallback().left, clock.leaving(1.5).for_fallback().left) == (1, 0.5)
-    assert clock.affords(2)
+    assert clock.affords(1.5)
     assert clock.cut_short is None
-    assert not clock.leaving(1).affords(2)
+    assert not clock.leaving(1).affords(1.5)
     assert clock.cut_short == "time limit"
 
 

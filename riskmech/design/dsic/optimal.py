@@ -101,23 +101,23 @@ def optimal_dsic(auction: Auction, *, time_limit: float | None = DEFAULT_TIME_LI
     (6.26, 1.0)
     """
     deadline = Deadline(time_limit)
-    # Identity, because a limit of 60 s that the caller passes must be kept like any other.
-    overall = Deadline() if time_limit is DEFAULT_TIME_LIMIT else deadline
-    require_time(auction, overall)
-    return for_profit(auction, partial(_optimum, search=deadline), overall)
+    is_default = time_limit is DEFAULT_TIME_LIMIT  # by identity, since a given 60 s must be kept
+    if not is_default:
+        require_time(auction, deadline)
+    return for_profit(auction, partial(_optimum, is_default=is_default), deadline)
 
 
-def _optimum(auction: Auction, deadline: Deadline, search: Deadline) -> DsicDesign:
+def _optimum(auction: Auction, deadline: Deadline, *, is_default: bool) -> DsicDesign:
     """`optimal_dsic` for an auction with no cost."""
     if is_separable(auction):
-        return timely_separable_optimum(auction, deadline)
+        return timely_separable_optimum(auction, Deadline() if is_default else deadline)
     space = SaleSpace.of(auction)
-    fixed = fixed_prices(auction, search.for_fallback())
-    found = histogram_optimum(auction, space, fixed, search)
+    fixed = fixed_prices(auction, deadline.for_fallback())
+    found = histogram_optimum(auction, space, fixed, deadline)
     if not found.cut_short:
         return found
     with suppress(TooLargeError):
-        found = best_of([found, best_ranked(fixed, auction, search.for_fallback())])
+        found = best_of([found, best_ranked(fixed, auction, deadline.for_fallback())])
     return evolve(found, guarantee=0.0)
 
 

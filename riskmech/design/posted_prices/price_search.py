@@ -20,7 +20,7 @@ from riskmech.design import durations
 from riskmech.design.deadline import Deadline
 from riskmech.design.posted_prices.responses import respond_in_turn, useful_prices
 from riskmech.design.relaxation.knapsack import Knapsack, top_prices
-from riskmech.design.search.ascent import ascend, gain_at_most
+from riskmech.design.search.ascent import ascend, gain_at_most, remembered
 from riskmech.design.search.objective import merit, search_objective, steep_aversion
 from riskmech.design.search.state_grid import Continuation, StateGrid, improve_backward
 from riskmech.mechanisms.posted import PostedPrices
@@ -99,7 +99,7 @@ def polish(auction: Auction, starts: Sequence[Floats], deadline: Deadline) -> Fl
     ):
         return starts[0]
 
-    sweep = partial(_sweep, auction, state_grid, _candidate_offers(auction), deadline)
+    sweep = remembered(partial(_sweep, auction, state_grid, _candidate_offers(auction), deadline))
     least_gain = PRICE_SWEEP_GAIN if buyers < MANY_BUYERS else COARSE_PRICE_SWEEP_GAIN
     kept = max(1, min(MOST_RELAXED_STARTS, RELAXED_START_WORK // buyers))
     swept = [

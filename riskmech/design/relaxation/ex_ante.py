@@ -70,13 +70,17 @@ def _bound_on_footprints(polytope: Polytope, footprints: Floats, intercept: floa
 
 
 def certified_point(
-    polytope: Polytope, eps: float, deadline: Deadline | None = None
+    polytope: Polytope,
+    eps: float,
+    deadline: Deadline | None = None,
+    fitted: tuple[list[Floats], Bound] | None = None,
 ) -> tuple[Floats, Bound]:
     """A point whose Poisson limit is at least 1 − 1/e − ε of the bound that comes with it.
 
     The continuous greedy finds one. It is spared when the optimum under a tangent already is one.
+    A caller that has the result of `fit_tangent` passes it as `fitted`.
     """
-    points, bound = fit_tangent(polytope, deadline)
+    points, bound = fitted or fit_tangent(polytope, deadline)
     limits = [poisson_gains(polytope, x).value(polytope.seller) for x in points]
     if max(limits) >= greedy_guarantee(eps) * bound.value:
         return points[int(np.argmax(limits))], bound

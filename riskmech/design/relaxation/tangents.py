@@ -33,6 +33,7 @@ from riskmech.model.tolerances import (
     INTERCEPT_ACCURACY,
     INTERCEPT_PROBE,
     PROPORTIONAL_SURROGATE,
+    TANGENT_BRACKET,
 )
 
 MOST_EVALUATIONS = 50
@@ -68,7 +69,12 @@ def best_intercept(auction: Auction, deadline: Deadline) -> float:
         return lowest_point(_myerson_bound(auction), ceiling, clock)
     if deadline.affords(seconds):
         return lowest_point(_ex_ante_bound(auction), ceiling, Deadline())
-    return ceiling
+    return level_intercept(auction)
+
+
+def level_intercept(instance: Instance) -> float:
+    """U(top revenue), raised until no surrogate value is left from the search for a tangent."""
+    return float(apply(instance.seller, instance.top_revenue)) * (1 + 4 * TANGENT_BRACKET)
 
 
 def _myerson_bound(auction: Auction) -> Callable[[float], float]:

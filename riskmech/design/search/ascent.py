@@ -17,6 +17,7 @@ from typing import Generic, TypeAlias, TypeVar
 from attrs import frozen
 
 from riskmech.design.deadline import Deadline, OutOfTimeError
+from riskmech.model.arrays import Floats
 
 State = TypeVar("State")
 
@@ -36,6 +37,18 @@ StoppingRule: TypeAlias = Callable[[Iterate[State], Iterate[State]], bool]
 def gain_at_most(share: float) -> StoppingRule[State]:
     """The rule that stops once f_{t+1} − f_t ≤ share·|f_{t+1}|."""
     return lambda before, after: after.value - before.value <= share * abs(after.value)
+
+
+def remembered(sweep: Sweep[Floats]) -> Sweep[Floats]:
+    """The same sweep, done once for each state, because ascents from several starts often meet."""
+    results: dict[bytes, tuple[Floats, float]] = {}
+
+    def once(state: Floats) -> tuple[Floats, float]:
+        if (key := state.tobytes()) not in results:
+            results[key] = sweep(state)
+        return results[key]
+
+    return once
 
 
 def iterates(

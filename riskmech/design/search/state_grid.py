@@ -118,7 +118,7 @@ class StateGrid:
 
         def matrices(payment: float) -> tuple[Matrix, Matrix]:
             matrix = self.transition(np.array([payment]), np.ones(1))
-            return matrix, matrix.T
+            return matrix, matrix.T.tocsr()
 
         return lru_cache(REMEMBERED_PAYMENTS)(matrices)
 

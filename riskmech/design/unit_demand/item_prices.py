@@ -15,7 +15,8 @@ from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design import durations
 from riskmech.design.deadline import Deadline
 from riskmech.design.posted_prices.fixed import fixed_prices
-from riskmech.design.relaxation.ex_ante import certified_point
+from riskmech.design.relaxation.ex_ante import certified_point, fit_tangent
+from riskmech.design.relaxation.tangents import level_intercept
 from riskmech.design.result import Design, assemble, stamped
 from riskmech.design.timely import timely_estimate
 from riskmech.design.unit_demand.market_program import (
@@ -30,7 +31,6 @@ from riskmech.mechanisms.posted import PriceLottery
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
 from riskmech.model.instance import Auction, Buyer, Market, require_market
-from riskmech.model.preferences import apply
 
 ITEM_GUARANTEE = (1 - 1 / math.e) / 6.75
 """The share of the optimum that Theorem 5 reaches as ε tends to 0."""
@@ -42,14 +42,19 @@ COMPARISON_WORK = 1_000_000
 def _soft_pricing(market: Market, eps: float, deadline: Deadline) -> tuple[Floats, Bound, float]:
     """A point of the polytope, its bound, and the guarantee that thinning it gives.
 
-    With no time to solve the program: the monopoly prices, U(top revenue), and no guarantee.
+    If time runs out there is no guarantee. The point is then the last optimum under a tangent, or
+    failing that the monopoly prices, with the bound U(top revenue).
     """
     eps = checks.fraction(eps, "eps")
-    polytope = market_polytope(require_market(market))
+    polytope, fitted = market_polytope(require_market(market)), None
     with deadline.until_stopped():
-        point, bound = certified_point(polytope, eps, deadline)
+        fitted = fit_tangent(polytope, deadline)
+        point, bound = certified_point(polytope, eps, deadline, fitted)
         return point, bound, max(0.0, ITEM_GUARANTEE - eps)
-    level = TangentMajorant(float(apply(market.seller, market.top_revenue)))
+    if fitted:
+        points, bound = fitted
+        return points[-1], bound, 0.0
+    level = TangentMajorant(level_intercept(market))
     certificate = polytope.certify(level, np.zeros(sum(market.shape)))
     return monopoly_pricing(market), Bound.of(market, certificate), 0.0
 
@@ -126,7 +131,8 @@ def design_item_prices(
     rng : numpy.random.Generator or int, default 0
         Drives the search. A value that must be sampled gets draws that the search never saw.
     time_limit : float, optional
-        The seconds after which the search stops, as `Design.cut_short` then reports.
+        The seconds after which the search stops, as `Design.cut_short` then reports. A limit too
+        short for the linear program leaves a loose bound and no guarantee.
 
     Returns
     -------

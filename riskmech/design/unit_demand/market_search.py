@@ -18,7 +18,7 @@ from attrs import frozen
 
 from riskmech.analysis import profiles
 from riskmech.design.deadline import Deadline, OutOfTimeError
-from riskmech.design.search.ascent import ascend, gain_at_most
+from riskmech.design.search.ascent import ascend, gain_at_most, remembered
 from riskmech.design.search.objective import search_objective
 from riskmech.design.unit_demand.best_price import Turn, best_price
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
@@ -116,14 +116,13 @@ def _exact_search(
     starts = [np.array(start.prices), *_random_starts(market, rng)]
     best = start
     best_value = -np.inf
-    for order, prices in itertools.product(_orders_to_try(start.order), starts):
-        sweep = partial(_sweep, market, objective, order, scenarios, deadline)
-        found = ascend(
-            sweep, prices, deadline, most_sweeps=MOST_SWEEPS, settled=gain_at_most(ITEM_SWEEP_GAIN)
-        )
-        if found.value > best_value * (1 + IMPROVEMENT):
-            best = ItemPrices(found.state, order)
-            best_value = found.value
+    settled = gain_at_most(ITEM_SWEEP_GAIN)
+    for order in _orders_to_try(start.order):
+        sweep = remembered(partial(_sweep, market, objective, order, scenarios, deadline))
+        for prices in starts:
+            found = ascend(sweep, prices, deadline, most_sweeps=MOST_SWEEPS, settled=settled)
+            if found.value > best_value * (1 + IMPROVEMENT):
+                best, best_value = ItemPrices(found.state, order), found.value
     return best
 
 

@@ -114,6 +114,7 @@ def test_a_large_search_is_refused_and_names_the_method_that_fits():
         rm.optimal_dsic(auction_of([{1: 0.5, 2: 0.25, 3: 0.25}] * 5000, 2, rm.Power(0.5)))
 
 
+@pytest.mark.usefixtures("_fast_machine")
 def test_an_unfinished_search_is_as_good_as_myersons_auction():
     auction = auction_of([{20: 0.4, 30: 0.3, 40: 0.3}] * 6, 2, rm.CARA(0.003))
     ranked = rm.myerson(auction).expected_utility

@@ -1,6 +1,7 @@
 import math
 import pickle
 import statistics
+from functools import cache
 
 import numpy as np
 import pytest
@@ -14,6 +15,17 @@ from riskmech.design.relaxation.greedy import continuous_greedy, poisson_gains
 from riskmech.design.relaxation.polytope import price_polytope, random_prices
 from tests import oracles
 from tests.instances import AWKWARD, auction_of, instance_a, random_auction, rescaled
+
+
+@cache
+def optimum_of(seed):
+    auction = random_auction(seed)
+    return oracles.expected_utility(auction, rm.optimal_dsic(auction).mechanism)
+
+
+@cache
+def awkward_optimum(name):
+    return rm.optimal_dsic(AWKWARD[name]).expected_utility
 
 
 @pytest.mark.parametrize(
@@ -48,7 +60,7 @@ def test_small_auctions_come_close_to_the_exact_optimum():
     for seed in range(60):
         auction = random_auction(seed)
         design = rm.design_posted_prices(auction)
-        optimum = oracles.expected_utility(auction, rm.optimal_dsic(auction).mechanism)
+        optimum = optimum_of(seed)
         assert design.expected_utility == pytest.approx(oracles.best_posted_value(auction))
         assert design.upper_bound == rm.check_certificate(auction, design.certificate) >= optimum
         assert design.ratio >= design.guarantee == pytest.approx(1 - 1 / math.e - 0.01)
@@ -73,7 +85,7 @@ def test_each_stage_of_the_greedy_path_keeps_its_promise(seed, eps):
     limit = poisson_gains(polytope, point).value(auction.seller)
     lotteries = random_prices(auction, point)
     assert (polytope.sales @ point).sum() <= auction.units + 1e-9
-    assert bound.value >= oracles.expected_utility(auction, rm.optimal_dsic(auction).mechanism)
+    assert bound.value >= optimum_of(seed)
     assert limit >= (1 - 1 / math.e - eps) * bound.value
     assert oracles.expected_utility(auction, lotteries) >= limit - 1e-12
     assert oracles.posted_value(auction, derandomize(auction, lotteries).tolist()) >= limit - 1e-12
@@ -120,22 +132,21 @@ def test_awkward_auctions(name, designer, monkeypatch):
     design = DESIGNERS.get(designer, rm.design_posted_prices)(auction)
     truth = oracles.expected_utility(auction, design.mechanism)
     assert design.expected_utility == pytest.approx(truth, rel=1e-9, abs=0)
-    assert design.upper_bound >= rm.optimal_dsic(auction).expected_utility
+    assert design.upper_bound >= awkward_optimum(name)
     assert design.guarantee <= design.ratio <= 1
 
 
-@pytest.mark.parametrize("factor", [1e-9, 1 / 3, 1e12])
 @pytest.mark.parametrize(
     "seller", [lambda s: rm.CARA(0.03 / s), lambda s: rm.Capped(50 * s), lambda s: rm.Power(0.5)]
 )
 @pytest.mark.parametrize(("count", "polish"), [(3, True), (10, True), (5, False)])
-def test_the_unit_of_money_does_not_matter(factor, seller, count, polish):
+def test_the_unit_of_money_does_not_matter(seller, count, polish):
     base = evolve(random_auction(count, (count, count), (5, 6)), units=3)
-    plain, scaled = (
-        rm.design_posted_prices(rescaled(base, s, seller(s)), polish=polish) for s in (1, factor)
-    )
-    assert np.divide(scaled.mechanism.prices, factor) == pytest.approx(plain.mechanism.prices)
-    assert scaled.ratio == pytest.approx(plain.ratio, abs=1e-7)
+    plain = rm.design_posted_prices(rescaled(base, 1, seller(1)), polish=polish)
+    for factor in (1e-9, 1 / 3, 1e12):
+        scaled = rm.design_posted_prices(rescaled(base, factor, seller(factor)), polish=polish)
+        assert np.divide(scaled.mechanism.prices, factor) == pytest.approx(plain.mechanism.prices)
+        assert scaled.ratio == pytest.approx(plain.ratio, abs=1e-7)
 
 
 def test_a_design_is_hashable_and_picklable():

@@ -7,6 +7,7 @@ from scipy import stats
 import riskmech as rm
 from riskmech import paper, verify
 from riskmech.analysis import profiles
+from riskmech.analysis.revenue import sampling
 from riskmech.design.unit_demand import item_prices
 from tests import oracles
 from tests.instances import random_auction, random_market
@@ -91,6 +92,7 @@ def test_a_bracket_agrees_with_sampling():
 
 
 def test_a_sampled_value_comes_from_fresh_draws(monkeypatch):
+    monkeypatch.setattr(sampling, "MOST_DEFAULT_SAMPLES", 500)
     market, drawn, draw = random_market(0, 2, 63, top=1000), [], profiles.draw_values
     monkeypatch.setattr(
         profiles, "draw_values", lambda *a, **k: drawn.append(draw(*a, **k)) or drawn[-1]
