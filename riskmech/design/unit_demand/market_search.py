@@ -18,7 +18,7 @@ from attrs import frozen
 
 from riskmech.analysis import profiles
 from riskmech.design.deadline import Deadline, OutOfTimeError
-from riskmech.design.search.ascent import ascend, gain_at_most, remembered
+from riskmech.design.search.ascent import StoppingRule, ascend, gain_at_most, remembered
 from riskmech.design.search.objective import search_objective
 from riskmech.design.unit_demand.best_price import Turn, best_price
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
@@ -116,7 +116,7 @@ def _exact_search(
     starts = [np.array(start.prices), *_random_starts(market, rng)]
     best = start
     best_value = -np.inf
-    settled = gain_at_most(ITEM_SWEEP_GAIN)
+    settled: StoppingRule[Floats] = gain_at_most(ITEM_SWEEP_GAIN)
     for order in _orders_to_try(start.order):
         sweep = remembered(partial(_sweep, market, objective, order, scenarios, deadline))
         for prices in starts:

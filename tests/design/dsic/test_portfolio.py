@@ -36,7 +36,7 @@ def test_a_cap_at_the_mean_is_certified_closely_in_any_unit():
 @pytest.mark.usefixtures("_fast_machine")
 def test_a_large_evaluation_agrees_with_a_dense_table():
     auction = two_humped(0, 2000, 120, 30, "capped", classes=4)
-    design = rm.design_dsic(auction, time_limit=1e-9)
+    design = rm.design_posted_prices(auction, time_limit=1e-9)
     truth = dense_evaluation(auction, design.mechanism.prices, design.mechanism.order)
     assert design.interval[0] <= truth <= design.interval[1] * (1 + 1e-12)
 
