@@ -186,8 +186,8 @@ def test_money_tells_apart_what_utility_cannot():
 
 
 def test_printing_never_flatters():
-    shares = [share_floor(share) for share in (0.99996, 0.999999, 1 - 1e-10)]
-    assert shares == ["0.9999", "0.9999", "1.0000"]
+    shares = [share_floor(share) for share in (0.99996, 0.999999, 1 - 1e-10, -1 / 3, -math.inf)]
+    assert shares == ["0.9999", "0.9999", "1.0000", "-0.3334", "-inf"]
     pairs = [(188.6, 247.201), (218.638, 218.639), (5, 5 + 5e-10), (0, 0), (-1, 0)]
     assert [gap_above(*pair) for pair in pairs] == ["58.61", "0.01", "0", "0", "1"]
 

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
+import numpy as np
+
 from riskmech.model.tolerances import PRINTED_DIGIT_SLACK
 
 
@@ -44,11 +46,7 @@ def gap_above(value: float, bound: float) -> str:
 
 def share_floor(ratio: float) -> str:
     """A certified share to four places, never rounded up by more than floating-point noise."""
-    return (
-        f"{ratio:.4f}"
-        if not 0 <= ratio < 10
-        else f"{int(ratio * 1e4 + PRINTED_DIGIT_SLACK) / 1e4:.4f}"
-    )
+    return f"{np.floor(ratio * 1e4 + PRINTED_DIGIT_SLACK) / 1e4:.4f}"
 
 
 def span(interval: tuple[float, float]) -> str:

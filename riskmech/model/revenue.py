@@ -28,11 +28,11 @@ class Evidence(StrEnum):
     Attributes
     ----------
     EXACT
-        Every case was counted.
+        Every case was counted. Only floating-point rounding remains.
     BRACKETED
         The truth is certain to lie in a stated interval.
     SAMPLED
-        Random cases were tried.
+        Random cases were tried, so a rare one may have been missed.
     UNDECIDED
         The question was too large to settle.
 
@@ -44,13 +44,9 @@ class Evidence(StrEnum):
     """
 
     EXACT = "exact"
-    """Every case was counted. Only floating-point rounding remains."""
     BRACKETED = "bracketed"
-    """The truth is certain to lie in a stated interval."""
     SAMPLED = "sampled"
-    """Random cases were tried, so a rare one may have been missed."""
     UNDECIDED = "undecided"
-    """The question was too large to settle."""
 
 
 @frozen(repr=False)

@@ -331,9 +331,6 @@ MONEY_OPTIMALITY_GAP = 1e-6
 RATIO_OVERSHOOT = 1e-7
 """A mechanism whose ratio passes 1 by more than this is outside the class of the bound."""
 
-WHOLE_STEP_SLACK = 1e-9
-"""A range includes its top end if it falls short by only this share of a step."""
-
 REEVALUATION_SLACK = 1e-7
 """A fresh evaluation may miss a design's interval, or pass its bound, by this share."""
 
@@ -355,5 +352,10 @@ SIDES_AGREE = 1e-6
 CANCELLATION = 1e-13
 """Terms that should cancel leave at most this share of the largest number in a case."""
 
+# Files
+
 ROUNDED_SHARES = 0.025
 """Shares that were rounded for a table may miss a sum of 1 by this much."""
+
+WHOLE_STEP_SLACK = 1e-9
+"""A range includes its top end if it falls short by only this share of a step."""
