@@ -205,17 +205,11 @@ def _batches(layout: Layout) -> Iterator[list[Sequence[Cell]]]:
         number += len(batch)
 
 
-def _label(row: Sequence[Cell], unread: list[int]) -> str:
-    """A row's label, from among the `unread` columns."""
-    texts = [str(row[at]) for at in unread if row[at] != ""] or [""]
-    look_further = row[unread[0]] == "" or not _TOTAL_CELLS.isdisjoint(row)
-    return next(filter(TOTAL.search, texts), texts[0]) if look_further else texts[0]
-
-
 def _collect(layout: Layout, skipped: frozenset[int]) -> Columns:
     """The wanted cells and the label of every row below the header that is not blank."""
     unread = [at for at in layout.used if at not in (*layout.values, *layout.filters)]
     builders = {at: ColumnBuilder() for at in (*layout.columns, *unread[:1])}
+    value = layout.values[0]
     filled: list[bool] = []
     other_labels: dict[int, str] = {}
     for batch in _batches(layout):
@@ -223,9 +217,11 @@ def _collect(layout: Layout, skipped: frozenset[int]) -> Columns:
         for at, builder in builders.items():
             builder.extend(columns[at])
         if unread and ("" in columns[unread[0]] or not all(map(_TOTAL_CELLS.isdisjoint, columns))):
-            other_labels |= {at: _label(row, unread) for at, row in enumerate(batch, len(filled))}
-        has_no_gap = all(map(str.strip, map(str, columns[layout.values[0]])))
-        filled += [True] * len(batch) if has_no_gap else [not is_blank(row) for row in batch]
+            for at, row in enumerate(batch, len(filled)):
+                if row[unread[0]] == "" or not _TOTAL_CELLS.isdisjoint(row):
+                    texts = [str(row[column]) for column in unread if row[column] != ""] or [""]
+                    other_labels[at] = next(filter(TOTAL.search, texts), texts[0])
+        filled += [bool(str(row[value]).strip()) or not is_blank(row) for row in batch]
     first, rows = layout.skipped + 1, np.flatnonzero(filled)
     # Every row of a merged cell has its key, but a merged bid is one bid.
     sources = {at: np.arange(len(filled)) for at in layout.columns}
