@@ -70,9 +70,6 @@ BRACKET_ROUNDING = 1e-12
 MOST_DROPPED_SHARE = 1e-10
 """A run is repeated with less dropping if what it dropped could move a figure by this share."""
 
-FAINT_MASS = 1e-100
-"""A distribution with a mass this small may have lost others to underflow."""
-
 SAME_EXTREME = 1e-13
 """An extreme of revenue this close to a listed value is that value."""
 
