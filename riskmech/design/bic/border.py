@@ -32,8 +32,11 @@ from riskmech.solver.program import Program, sparse, stack
 OLD_SCORE_WEIGHT, NEW_SCORE_WEIGHT = 0.8, 0.2
 """Duals oscillate, so pricing also ranks by their moving average, which has these weights."""
 
-PER_BUYER, PER_PAIR = 3e-4, 8e-5
+PER_BUYER, PER_PAIR = 7e-4, 8e-5
 """The seconds of one round and the mechanism, for each buyer and each (buyer, value) pair."""
+
+MANY_UNITS = 1_000
+"""A pair takes longer with more units, up to twice as long with this many."""
 
 _ScorePricing: TypeAlias = Pricing[list[Floats], tuple[Floats, Floats]]
 """The scores of each rule to add; then the latest scores and their moving average."""
@@ -118,8 +121,8 @@ def check_border(
     """
     distributions = [buyer.values for buyer in require_auction(auction).buyers]
     deadline = Deadline(time_limit)
-    seconds = PER_BUYER * len(distributions) + PER_PAIR * sum(len(d.values) for d in distributions)
     if time_limit is not DEFAULT_TIME_LIMIT:
+        seconds = _round_seconds(auction)
         deadline.require(seconds, "use fewer buyers or values")
         deadline = deadline.leaving(seconds)
     rows = _read_chances(chances, distributions)
@@ -143,6 +146,12 @@ def check_border(
         "the chances are too many, or too near the boundary, to settle in the time allowed; "
         "raise time_limit, or scale them down a little"
     )
+
+
+def _round_seconds(auction: Auction) -> float:
+    """The time that cannot be interrupted: one round of the search, and building its mechanism."""
+    per_pair = PER_PAIR * (1 + min(auction.supply / MANY_UNITS, 1.0))
+    return sum(PER_BUYER + per_pair * len(buyer.values.values) for buyer in auction.buyers)
 
 
 def _read_chances(

@@ -5,6 +5,7 @@ to its menus. A large auction's is solved class by class, and a theorem's share 
 where the ratio meets it. Posted prices on the grid stand in if the solver fails or time runs out.
 """
 
+from collections.abc import Iterator
 from typing import TypeAlias
 
 from attrs import evolve
@@ -67,9 +68,24 @@ def _from_every_row(
         if not evaluates:
             return [], relaxed.bound
         polished = polished_sequence(problem, relaxed.menus, search)
-        found: list[SequenceDesign] = [relaxed.design(polished, "polished sequence of menus", 0.0)]
-        for construct in theorems.constructions(relaxed, terms, found[0].expected_utility):
-            if deadline.affords(size.evaluation_seconds):
-                found.append(construct(relaxed))
-        return found, relaxed.bound
+        first = relaxed.design(polished, "polished sequence of menus", 0.0)
+        return [first, *_by_theorems(size, terms, relaxed, first)], relaxed.bound
     return [], None
+
+
+def _by_theorems(
+    size: MenuSize, terms: Terms, relaxed: ExAnteMenus, to_beat: SequenceDesign
+) -> Iterator[SequenceDesign]:
+    """The designs of the theorems that apply. Rounds are evaluated only if they could win."""
+    affords, seconds = relaxed.deadline.affords, size.evaluation_seconds
+    if terms.is_neutral(size.auction):
+        if affords(seconds):
+            yield theorems.ordered(relaxed)
+    elif terms.participation == "ex_post":
+        if affords(seconds):
+            yield theorems.discarding(relaxed)
+        if len(size.values) == 1 and affords(seconds):
+            yield theorems.one_menu(relaxed)
+        could_win = theorems.rounds_upper_bound(relaxed) > to_beat.certainty_equivalent
+        if could_win and affords(size.rounds_seconds):
+            yield theorems.in_rounds(relaxed)

@@ -9,9 +9,10 @@ from attrs import frozen
 
 from riskmech.analysis.bounds.menu_space import Terms
 from riskmech.design import durations
-from riskmech.design.deadline import CLOCK_SLACK, Deadline
+from riskmech.design.deadline import CLOCK_SLACK, PLANNED_SHARE, Deadline
 from riskmech.design.relaxation.tangents import myerson_seconds
 from riskmech.design.timely import require_time
+from riskmech.mechanisms.sequential import MOST_WORK
 from riskmech.model.arrays import Ints
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, identical_buyers, require_auction
@@ -117,6 +118,12 @@ class MenuSize:
         """Putting the buyers' menus in order, and evaluating that sequence coarsely."""
         return len(self.auction.buyers) * (PER_STEP + PER_STATE * self.auction.supply)
 
+    @property
+    def rounds_seconds(self) -> float:
+        """Evaluating the menus in a random order. Sampling takes as long as the largest chain."""
+        states = len(self.auction.buyers) ** 2 * (self.auction.supply + 1)
+        return self.evaluation_seconds + PER_STATE * min(states, MOST_WORK)
+
 
 def _too_large(count: str, limit: int) -> TooLargeError:
     return TooLargeError(
@@ -136,4 +143,4 @@ def stopping_after(seconds: float, deadline: Deadline) -> Deadline:
     if not deadline.is_limited:
         return Deadline()
     own = Deadline(max(seconds, CLOCK_SLACK))
-    return own.leaving(own.spare - deadline.spare)
+    return own.leaving((own.spare - deadline.spare) / PLANNED_SHARE)

@@ -6,7 +6,6 @@ running out of units can cost.
 """
 
 import math
-from collections.abc import Callable, Iterator
 
 from riskmech.analysis.bounds.menu_space import Terms
 from riskmech.design.result import Design
@@ -14,8 +13,7 @@ from riskmech.design.sequential.ex_ante_menus import CORRELATION_GAP, ExAnteMenu
 from riskmech.design.sequential.menu_search import highest_payment_first, mean_revenue
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.sequential import Rounds, Sequential
-from riskmech.model.instance import Auction, identical_buyers
-from riskmech.model.preferences import apply
+from riskmech.model.instance import Auction
 from riskmech.probability.counts import gamma
 
 # Theorem 2: any buyers, and any concave seller.
@@ -33,9 +31,8 @@ def _rounds_guarantee(units: int, eps: float) -> float:
 
 
 def rounds_upper_bound(relaxed: ExAnteMenus) -> float:
-    """Jensen's bound on the limit of the rounds, which reaches a buyer with chance ≤ 1 − 1/e."""
-    revenue = CORRELATION_GAP * mean_revenue(relaxed.auction, relaxed.menus)
-    return float(apply(relaxed.auction.seller, revenue))
+    """Jensen's bound in money on the rounds' limit, which calls a buyer with chance 1 − 1/e."""
+    return CORRELATION_GAP * mean_revenue(relaxed.auction, relaxed.menus)
 
 
 # Theorem 2, for large k.
@@ -85,20 +82,6 @@ def _in_sequence(relaxed: ExAnteMenus, menus: list[Menu]) -> Sequential:
 
 
 # All of them.
-
-
-def constructions(
-    relaxed: ExAnteMenus, terms: Terms, to_beat: float
-) -> Iterator[Callable[[ExAnteMenus], Design[Sequential | Rounds]]]:
-    """The theorems that apply. Rounds are slow to evaluate, so they must have a chance to win."""
-    if terms.is_neutral(relaxed.auction):
-        yield ordered
-    elif terms.participation == "ex_post":
-        yield discarding
-        if len(identical_buyers(relaxed.auction)) == 1:
-            yield one_menu
-        if rounds_upper_bound(relaxed) > to_beat:
-            yield in_rounds
 
 
 def best_guarantee(auction: Auction, terms: Terms, classes: int, eps: float) -> float:

@@ -11,7 +11,7 @@ import riskmech as rm
 from riskmech.analysis.bounds.menu_space import Terms
 from riskmech.design import deadline
 from riskmech.design.bic import border
-from riskmech.design.sequential import sizes
+from riskmech.design.sequential import sizes, theorems
 from riskmech.design.sequential.grid_prices import participation_bound
 from riskmech.solver import glop
 from tests import oracles
@@ -76,3 +76,21 @@ def test_a_grid_that_only_interim_participation_can_use_survives_a_failure(monke
     design = rm.optimal_bic(auction_of([PMF] * 2, 1), [20], "interim")
     assert (design.expected_utility, design.cut_short) == (0, "solver failure")
     assert design.upper_bound >= oracles.best_bic_value(design.instance, [0, 20], "interim")
+
+
+def test_rounds_are_evaluated_only_if_they_fit(monkeypatch):
+    auction, tried = auction_of([PMF] * 3, 2, rm.Power(0.5)), []
+    monkeypatch.setattr(theorems, "rounds_upper_bound", lambda _: math.inf)
+    monkeypatch.setattr(theorems, "in_rounds", lambda own: tried.append(1) or theorems.ordered(own))
+    monkeypatch.setattr(sizes, "PER_STATE", 1.0)  # a sequence then takes 6 s, and rounds 33 s
+    assert rm.design_sequential(auction, time_limit=10).cut_short == "time limit"
+    assert not tried
+    assert rm.design_sequential(auction, time_limit=60).cut_short is None
+    assert tried
+
+
+@pytest.mark.parametrize("seconds", [1, 50])
+def test_a_clock_for_one_search_ends_with_the_designers(seconds):
+    whole = deadline.Deadline(10)
+    part = sizes.stopping_after(seconds, whole)
+    assert (part.left, part.spare) == pytest.approx((min(seconds, 14), whole.spare))
