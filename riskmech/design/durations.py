@@ -55,13 +55,14 @@ def reading(auction: Auction, classes: int) -> float:
 
 def fixed_prices(auction: Auction) -> float:
     """The least that a designer for an auction does: one price vector, and its evaluation."""
-    return reading(auction, len(auction.buyer_classes)) + _ironing(auction) + _price_chain(auction)
+    ranking = _ironing(auction) + PER_NUMBER * _pairs(auction)
+    return reading(auction, len(auction.buyer_classes)) + ranking + _price_chain(auction)
 
 
 def _ironing(auction: Auction) -> float:
-    """The virtual values behind a bound. For one unit, an exponential form irons in Python too."""
+    """Finding and ranking virtual values. For one unit, an exponential form irons in Python."""
     in_python = auction.supply == 1 and exponential_form(auction.seller, 0.0)
-    return _pairs(auction) * PER_NUMBER * (8 if in_python else 1)
+    return _pairs(auction) * PER_NUMBER * (9 if in_python else 2)
 
 
 def listing(auction: Auction) -> float:

@@ -21,7 +21,7 @@ from riskmech.design.dsic.deterministic import deterministic_optimum
 from riskmech.design.dsic.histogram_program import HistogramProgram
 from riskmech.design.dsic.myerson import separable_optimum
 from riskmech.design.dsic.transformed import DsicDesign, DsicMechanism, best_ranked
-from riskmech.design.posted_prices.adaptive import adapt, least_duration
+from riskmech.design.posted_prices.adaptive import timely_adaptive
 from riskmech.design.posted_prices.fixed import fixed_prices
 from riskmech.design.relaxation.tangents import myerson_seconds
 from riskmech.design.result import (
@@ -143,13 +143,6 @@ def histogram_optimum(
             auction, space, best, best.mechanism, fixed, deadline
         )
     return evolve(best, method=method, guarantee=OPTIMAL, cut_short=None)
-
-
-def timely_adaptive(
-    fixed: Design[PostedPrices], auction: Auction, deadline: Deadline
-) -> DsicDesign:
-    """Adaptive prices, or the fixed ones if there is no time for tables."""
-    return adapt(fixed, auction, deadline) if deadline.affords(least_duration(auction)) else fixed
 
 
 def _solved(

@@ -11,13 +11,9 @@ from riskmech.design.cost import for_profit
 from riskmech.design.deadline import Deadline
 from riskmech.design.dsic.conditioning import conditional_bound, conditional_tilted_bound
 from riskmech.design.dsic.histogram_program import MOST_AT_ONCE
-from riskmech.design.dsic.optimal import (
-    histogram_optimum,
-    timely_adaptive,
-    timely_separable_optimum,
-)
+from riskmech.design.dsic.optimal import histogram_optimum, timely_separable_optimum
 from riskmech.design.dsic.transformed import DsicDesign, best_ranked
-from riskmech.design.posted_prices.adaptive import repricing_duration
+from riskmech.design.posted_prices.adaptive import repricing_duration, timely_adaptive
 from riskmech.design.posted_prices.fixed import fixed_prices
 from riskmech.design.result import Design, best_of, stamped, with_bound
 from riskmech.design.timely import require_time

@@ -124,7 +124,6 @@ def _adaptive_prices(
     auction: Auction, deadline: Deadline, order: Sequence[int] | None
 ) -> Design[AdaptivePrices]:
     """`design_adaptive_prices` for an auction with no cost."""
-    _require_room(auction)
     before_tables = deadline.leaving(least_duration(auction))
     if _needs_no_fixed_prices(auction, order):
         bound = quick_bound(auction, before_tables)
@@ -138,7 +137,7 @@ def _adaptive_prices(
                 return stamped(found, deadline)
     fixed = fixed_prices(auction, before_tables.for_fallback())
     deadline.note(fixed.cut_short)
-    return stamped(adapt(fixed, auction, deadline, order), deadline)
+    return stamped(_adapt(fixed, auction, deadline, order), deadline)
 
 
 def _needs_no_fixed_prices(auction: Auction, order: Sequence[int] | None) -> bool:
@@ -156,17 +155,15 @@ def _level_range(auction: Auction) -> tuple[int, int]:
     return LEAST_LEVELS, min(max(usual, LEAST_LEVELS), MOST_LEVELS)
 
 
-def _require_room(auction: Auction) -> None:
-    if len(auction.buyers) * auction.supply * _level_range(auction)[0] > MOST_ENTRIES:
+def least_duration(auction: Auction) -> float:
+    """The expected seconds for the coarsest tables, with any cost. Too large ones are refused."""
+    levels = _level_range(auction)[0]
+    if len(auction.buyers) * auction.supply * levels > MOST_ENTRIES:
         raise TooLargeError(
             "there are too many buyers and units for tables of adaptive prices; "
             "use design_posted_prices, which loses little at this size"
         )
-
-
-def least_duration(auction: Auction) -> float:
-    """The seconds that the coarsest tables are expected to take, with any cost added to them."""
-    return _duration(auction, _level_range(auction)[0]) + repricing_duration(auction)
+    return _duration(auction, levels) + repricing_duration(auction)
 
 
 def repricing_duration(auction: Auction) -> float:
@@ -179,14 +176,22 @@ def _duration(auction: Auction, levels: int) -> float:
     return durations.tables(auction, levels, most_prices)
 
 
-def adapt(
+def timely_adaptive(
+    fixed: Design[PostedPrices], auction: Auction, deadline: Deadline
+) -> Design[AdaptivePrices | PostedPrices]:
+    """Adaptive prices from a design of fixed ones, or that design if there is no time."""
+    if not deadline.affords(least_duration(auction)):
+        return fixed
+    return _adapt(fixed, auction, deadline, None)
+
+
+def _adapt(
     fixed: Design[PostedPrices],
     auction: Auction,
     deadline: Deadline,
-    order: Sequence[int] | None = None,
+    order: Sequence[int] | None,
 ) -> Design[AdaptivePrices]:
     """Adaptive prices, from a design of fixed ones that lends its bound and its order."""
-    _require_room(auction)
     least, size = _level_range(auction)
     start = np.array(fixed.mechanism.prices)
     rough = revenue_levels(auction, start, min(size, ORDERING_LEVELS))

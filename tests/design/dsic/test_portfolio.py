@@ -35,9 +35,10 @@ def test_a_cap_at_the_mean_is_certified_closely_in_any_unit():
 
 @pytest.mark.usefixtures("_fast_machine")
 def test_a_large_evaluation_agrees_with_a_dense_table():
-    auction = two_humped(0, 2000, 120, 30, "capped", classes=4)
+    auction = two_humped(0, 600, 120, 30, "capped", classes=4)
     design = rm.design_posted_prices(auction, time_limit=1e-9)
     truth = dense_evaluation(auction, design.mechanism.prices, design.mechanism.order)
+    assert design.evidence == "bracketed"
     assert design.interval[0] <= truth <= design.interval[1] * (1 + 1e-12)
 
 
@@ -54,7 +55,7 @@ def test_a_large_evaluation_agrees_with_a_dense_table():
 )
 def test_with_no_time_a_design_is_still_valid(designer):
     instance = (
-        random_market(3) if designer is rm.design_item_prices else two_humped(1, 7, 3, 6, "CARA")
+        random_market(3) if designer is rm.design_item_prices else two_humped(1, 4, 2, 6, "CARA")
     )
     if designer is rm.design_sequential:  # with neutral buyers, its search adds nothing to prices
         instance = averse_auction(2)
