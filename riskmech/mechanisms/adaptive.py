@@ -167,10 +167,16 @@ def _process(instance: Instance, mechanism: AdaptivePrices) -> Process:
         after, payments, chances = (np.take(own, states[:, 0], axis=1).T for own in tables)
         return after, payments, chances
 
+    # The two runs of a bracket agree until the first pooling, so the second resumes there.
+    unpooled: dict[Precision, tuple[int, JointRevenue]] = {}
+
     def run(precision: Precision) -> JointRevenue:
         per_buyer = precision.per_step(len(mechanism.order))
-        joint = opening()
-        for buyer in mechanism.order:
+        either_side = evolve(precision, upward=True, detailed=False)
+        start, joint = unpooled.get(either_side, (0, opening()))
+        for place, buyer in enumerate(mechanism.order[start:], start):
+            if joint.sharp:
+                unpooled[either_side] = place, joint
             joint = advance(joint, 2, partial(moves, buyer), per_buyer)
         return joint
 

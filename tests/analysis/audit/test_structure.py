@@ -103,6 +103,15 @@ def test_risk_transfers_agree_with_every_outcome_even_when_wrong(seed):
     agreed(attrs.evolve(auction, buyers=averse), right, misreports)
 
 
+@pytest.mark.parametrize(("paid", "value"), [(0.5, 1), (3.5, 3)])
+def test_a_risk_transfer_fails_by_a_step_in_either_direction(paid, value):
+    """Only the high value wins, so it should pay from 1 to 3 more than the low one."""
+    auction = auction_of([{1: 0.5, 3: 0.5}] * 2, 2)
+    base = rm.RankedAuction([rm.ScoringRule([3], [1])] * 2, 2)
+    mechanism = rm.RiskTransfer([[1, 3]] * 2, base, [[-1, paid - 1]] * 2, [paid / 2 - 1] * 2)
+    assert agreed(auction, mechanism).bic.witness.value == value
+
+
 def random_menu(rng, values):
     """A price, a sure sale, or any lotteries at all."""
     kind = rng.integers(4)
@@ -149,9 +158,18 @@ def test_a_bad_menu_counts_only_if_it_can_be_reached():
     assert agreed(TRIO, rm.Sequential([sure, rebate, rebate], 1)).no_positive_transfers.structure
     assert agreed(TRIO, rm.Rounds([sure, rebate, rebate], 1, 1)).no_positive_transfers.structure
     assert not agreed(TRIO, rm.Sequential([sure, sure, rebate], 1, [2, 0, 1])).no_positive_transfers
+    twice = altered(rm.Sequential([sure] * 3, 2), order=(0, 0, 1))
+    assert not agreed(TRIO, twice).tie.structure
     crowd = rm.Auction(TRIO.buyers[:1] * 2000, 1)  # the last buyer is reached with chance 2^−1999
     mechanism = rm.Sequential([rm.Menu([0], [0], [[0.5]])] * 1999 + [rebate], 1)
     assert rm.audit(crowd, mechanism).no_positive_transfers.witness.buyer == 1999
+
+
+def test_one_menu_is_judged_for_each_kind_of_buyer():
+    gamble, values = rm.Menu([0], [0, 3], [[0.5, 0.5]]), rm.Distribution([2], [1])
+    for other in (rm.Buyer(values, rm.CARA(5)), rm.Buyer(rm.Distribution([1], [1]))):
+        auction = rm.Auction([rm.Buyer(values), other], 2)
+        assert agreed(auction, rm.Sequential([gamble] * 2, 2)).interim_ir.witness.buyer == 1
 
 
 def test_item_prices_agree_with_every_outcome():
@@ -203,13 +221,14 @@ def test_a_misreport_can_make_a_table_oversell():
     assert agreed(TRIO, table, [9]).feasible.holds is False
 
 
-@pytest.mark.parametrize("price", [10.0, 30.0])
-def test_histograms_agree_with_every_outcome(price):
+@pytest.mark.parametrize(("price", "chance"), [(10.0, 0.5), (30.0, 0.5), (10.0, 0.4)])
+def test_histograms_agree_with_every_outcome(price, chance):
     auction = auction_of([{10: 0.5, 30: 0.5}] * 2, 1)
     both_high, both_low = ((1.0, ((1, 30.0),)),), ((1.0, ((0, 10.0),)),)
-    one_high = ((0.5, ((1, price),)), (0.5, ((1, 30.0),)))
+    one_high = ((chance, ((1, price),)), (1 - chance, ((1, 30.0),)))
     mechanism = rm.HistogramAuction([[10, 30]], [0, 0], (both_high, one_high, both_low))
-    assert bool(agreed(auction, mechanism, [5, 20, 40]).dsic.structure) == (price == 10)
+    report = agreed(auction, mechanism, [5, 20, 40])
+    assert bool(report.dsic.structure) == ((price, chance) == (10, 0.5))
 
 
 def test_a_mechanism_for_other_buyers_is_refused():

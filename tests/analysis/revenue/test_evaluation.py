@@ -126,7 +126,7 @@ def test_a_large_auction_has_an_exact_mean(distribution, monkeypatch):
     if distribution == "sampled":
         monkeypatch.setattr("riskmech.probability.pivots.MOST_WORK", 0)
         monkeypatch.setattr("riskmech.analysis.revenue.sampling.MOST_DEFAULT_SAMPLES", 300)
-    auction = auction_of([{1: 0.6, 2: 0.3, 5: 0.1}] * 400, 100)
+    auction = auction_of([{1: 0.6, 2: 0.3, 5: 0.1}] * 400, 70)
     design = rm.myerson(auction)
     found = rm.evaluate(auction, design.mechanism)
     assert (found.evidence, found.revenue.evidence) == ("exact", distribution)
