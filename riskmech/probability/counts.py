@@ -43,11 +43,9 @@ def binomial(
     `misses` is 1 − `chances`, from a caller who knows it to more digits than that difference has.
     """
     chance = np.minimum(np.maximum(chances, 0.0), 1.0)[..., None]
-    miss = (
-        1 - chance
-        if misses is None
-        else np.where(chance > 0.5, np.asarray(misses)[..., None], 1 - chance)
-    )
+    miss = 1 - chance
+    if misses is not None:
+        miss = np.where(chance > 0.5, np.asarray(misses)[..., None], miss)
     if trials == 1:
         return np.concatenate([miss, chance], axis=-1)
     top = min(trials, cap)
@@ -105,19 +103,13 @@ def add_rows(distributions: Floats, extra: Floats) -> Floats:
 
 def demand_above(auction: Auction, prices: Floats, cap: int) -> Floats:
     """Prices × counts: the capped distribution of the number of buyers who accept each price."""
-    widths = (
-        sum(min(len(buyer_class.members), cap) for buyer_class in auction.buyer_classes[1:]) + 1
-    )
+    widths = 1 + sum(min(len(own.members), cap) for own in auction.buyer_classes[1:])
     if len(prices) * cap * widths > MOST_DEMAND_WORK or len(prices) * cap > MOST_DEMAND_ENTRIES:
         raise TooLargeError("too many prices, buyers and units to count demand at each; sample it")
     below, full = np.tile(np.eye(1, cap), (len(prices), 1)), np.zeros(len(prices))
     for index, buyer_class in enumerate(auction.buyer_classes):
-        own = binomial(
-            len(buyer_class.members),
-            buyer_class.distribution.at_least(prices),
-            cap,
-            refusal(buyer_class.distribution, prices),
-        )
+        values, count = buyer_class.distribution, len(buyer_class.members)
+        own = binomial(count, values.at_least(prices), cap, refusal(values, prices))
         enough = tail_sums(own)[:, :0:-1]  # the chance of filling the places that are left
         full += (below[:, cap - enough.shape[1] :] * enough).sum(axis=1)
         if index:
@@ -175,10 +167,8 @@ def gamma(k: int) -> float:
 def acceptance(auction: Auction, prices: Floats) -> Floats:
     """The chance that each buyer accepts its own price."""
     chances = np.empty(len(prices))
-    for buyer_class in auction.buyer_classes:
-        chances[buyer_class.members] = buyer_class.distribution.at_least(
-            prices[buyer_class.members]
-        )
+    for own in auction.buyer_classes:
+        chances[own.members] = own.distribution.at_least(prices[own.members])
     return chances
 
 
@@ -186,9 +176,7 @@ def refusals(auction: Auction, prices: Floats, chances: Floats) -> Floats:
     """The chance that each buyer refuses its own price, given the chances of accepting."""
     misses = 1 - chances
     nearly_certain = (misses < RARE_REFUSAL).tolist()  # only there does the difference lose digits
-    for buyer_class in auction.buyer_classes if any(nearly_certain) else ():
-        if len(buyer_class.members) > 1 or nearly_certain[buyer_class.members[0]]:
-            misses[buyer_class.members] = refusal(
-                buyer_class.distribution, prices[buyer_class.members]
-            )
+    for own in auction.buyer_classes if any(nearly_certain) else ():
+        if len(own.members) > 1 or nearly_certain[own.members[0]]:
+            misses[own.members] = refusal(own.distribution, prices[own.members])
     return misses

@@ -267,11 +267,8 @@ def _cells(joint: JointRevenue, count: int, per_row: int = LEAST_CELLS) -> tuple
     total = max(count, per_row * int(np.count_nonzero(mass)))
     cells = np.ceil(claim / claim.sum() * total).astype(np.int64)
     scale = np.maximum(mean - least, LEAST_CELL_SCALE * (greatest - least) + NEAR_ZERO)
-    density = (
-        cells
-        * (1 - LAST_CELL_SLACK)
-        / np.maximum(np.log1p((greatest - least) / scale), LEAST_LOG_WIDTH)
-    )
+    log_width = np.maximum(np.log1p((greatest - least) / scale), LEAST_LOG_WIDTH)
+    density = cells * (1 - LAST_CELL_SLACK) / log_width
     within = np.log1p((joint.revenues - least.take(rows)) / scale.take(rows)) * density.take(rows)
     groups = (np.cumsum(cells) - cells).take(rows) + within.astype(np.int64)
     return groups, np.repeat(np.arange(len(cells)), cells)

@@ -174,11 +174,9 @@ class RankedPairs:
         """Buyer i has the distribution `distributions[groups[i]]`."""
         self.distributions, self.groups, self.units = distributions, groups, units
         self.copies = np.bincount(groups)
-        self.owners = np.repeat(
-            np.arange(len(distributions)),
-            [len(distribution.values) for distribution in distributions],
-        )
-        self.masses = np.concatenate([distribution.masses for distribution in distributions])
+        self.sizes = [len(own.values) for own in distributions]
+        self.owners = np.repeat(np.arange(len(distributions)), self.sizes)
+        self.masses = np.concatenate([own.masses for own in distributions])
         self.volumes = self.masses * self.copies[self.owners]
 
     def chances(self, order: Ints) -> Floats:
@@ -202,6 +200,4 @@ class RankedPairs:
 
     def split(self, array: Floats) -> list[Floats]:
         """One entry for each pair, cut into the groups."""
-        return np.split(
-            array, np.cumsum([len(distribution.values) for distribution in self.distributions])
-        )[:-1]
+        return np.split(array, np.cumsum(self.sizes))[:-1]

@@ -36,7 +36,9 @@ def audited(case):
 
 
 def rechecked(design):
-    return f"holds: {rm.recheck(design).holds}"
+    found = rm.recheck(design)
+    sampled = any("sampled" in finding.detail for finding in found.findings)
+    return f"holds: {found.holds}" + ", on a sample" * sampled
 
 
 def compared(auction):
@@ -77,5 +79,25 @@ def rows(scale):
     ]
 
 
-ROWS = rows(1)
+def slowest(name, designer, buyers, units, values, seller, **options):
+    """A recheck, which includes the audit, of a mechanism at its slowest size and seller."""
+    label = f"recheck: {name}, {buyers:,} buyers, {values} values, {units} units, {seller}"
+    return (
+        label,
+        partial(designed, designer, buyers, units, values, seller, **options),
+        rechecked,
+        2,
+    )
+
+
+ROWS = [
+    *rows(1),
+    slowest("Myerson's auction", rm.myerson, 200, 60, 40, "capped"),
+    slowest("Myerson's auction", rm.myerson, 2_000, 10, 600, "square root", classes=1),
+    slowest("Eső–Futó", rm.eso_futo, 2_000, 10, 600, "square root", classes=1),
+    slowest("random prices", rm.design_random_prices, 200, 60, 40, "linear"),
+    slowest("adaptive prices", rm.design_adaptive_prices, 200, 60, 40, "square root"),
+    slowest("adaptive prices", rm.design_adaptive_prices, 500, 10, 600, "capped", classes=1),
+    slowest("menus", rm.design_sequential, 12, 4, 400, "square root", classes=1, utility=True),
+]
 LARGE = rows(10)

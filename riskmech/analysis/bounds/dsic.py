@@ -30,11 +30,8 @@ from riskmech.probability.ranking import expected_top_sum
 def virtual_values(auction: Auction, surrogate: Floats) -> list[Floats]:
     """Each i.i.d. class's ironed virtual values φ, where w(`auction.prices`) is `surrogate`."""
     return [
-        ironed_virtual_values(
-            buyer_class.distribution,
-            surrogate[np.searchsorted(auction.prices, buyer_class.distribution.support)],
-        )
-        for buyer_class in auction.buyer_classes
+        ironed_virtual_values(own, surrogate[np.searchsorted(auction.prices, own.support)])
+        for own in (buyer_class.distribution for buyer_class in auction.buyer_classes)
     ]
 
 

@@ -85,12 +85,8 @@ def _program(auction: Auction) -> tuple[Program, Floats, int]:
                     for row in (total, *(agree[i][j] for i, j in paid)):
                         row[len(revenues)] = 1.0
                     revenues.append(sum(distributions[i].values[j] for i, j in paid))
-        weights += [
-            math.prod(
-                distribution.probabilities[j]
-                for distribution, j in zip(distributions, levels, strict=True)
-            )
-        ] * len(total)
+        chance = math.prod(own.masses[j] for own, j in zip(distributions, levels, strict=True))
+        weights += [chance] * len(total)
         rows += [(total, 1.0), *((row, 0.0) for own in agree for row in own)]
 
     matrix = sparse(

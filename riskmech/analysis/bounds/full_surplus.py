@@ -28,11 +28,9 @@ LEAST_STEEPNESS = 1.0
 def full_surplus_bound(instance: Instance) -> float:
     """A bound on the certainty equivalent under ex post participation, or infinity."""
     form = exponential_form(instance.seller, 0.0)
-    if (
-        not form
-        or form.wealth is not None
-        or form.aversion * instance.top_revenue < LEAST_STEEPNESS
-    ):
+    if not form or form.wealth is not None:
+        return math.inf
+    if form.aversion * instance.top_revenue < LEAST_STEEPNESS:
         return math.inf
     if isinstance(instance, Auction):
         copies = [(own.distribution, len(own.members)) for own in instance.buyer_classes]

@@ -47,7 +47,7 @@ from riskmech.probability.figures import (
     cara_certainty,
     revenue_distribution,
 )
-from riskmech.probability.joint_revenue import Precision, closing
+from riskmech.probability.joint_revenue import DEFAULT_WORK, Precision, closing
 
 QUANTILES = (0.05, 0.5, 0.95)
 """The quantiles of revenue that an evaluation prints."""
@@ -230,7 +230,7 @@ def _sharpened(found: Evaluation, seller: Utility, closed_form: Estimate | None)
     return Evaluation(value, (value, value), Evidence.EXACT, amount, revenue, certainty=ends)
 
 
-def evaluate_process(process: Process, seller: Utility, work: int = Precision().work) -> Evaluation:
+def evaluate_process(process: Process, seller: Utility, work: int = DEFAULT_WORK) -> Evaluation:
     """Every figure of a revenue process, exact or bracketed, in about `work` entries."""
     precision, form = Precision(work, detailed=True), exponential_form(seller, process.lowest)
     if form and form.wealth is None:  # constant absolute aversion needs no bracket
@@ -251,7 +251,7 @@ def estimate(
     instance: Instance,
     mechanism: Mechanism,
     rng: np.random.Generator | int = 0,
-    work: int = Precision().work,
+    work: int = DEFAULT_WORK,
 ) -> Estimate:
     """The expected utility alone, which a closed form or a CARA seller makes much cheaper."""
     closed_form = _closed_form(instance, mechanism)

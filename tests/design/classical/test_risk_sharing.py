@@ -30,3 +30,20 @@ def test_insurance_charges_the_certainty_equivalent(wrap):
     auction = auction_of([{2: 0.6, 3: 0.4}, {2.5: 0.5, 0: 0.5}], 1, utility=rm.CARA(1))
     insured = rm.insure(auction, wrap(rm.myerson(auction).mechanism))
     assert insured.run([3, 0]).payments == pytest.approx([math.log((math.e**2 + math.e**3) / 2), 0])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_classes_of_like_buyers_pay_as_on_every_profile(monkeypatch, seed):
+    monkeypatch.setattr("riskmech.mechanisms.ranked.LARGE_CLASS", 1)
+    first, second = {1: 0.2, 2: 0.5, 3: 0.3}, {2: 0.6, 3: 0.4}
+    laws = [first, second, first, second] if seed % 2 else [first] * 4
+    auction = auction_of(laws, 1 + seed // 2, rm.Power(0.5))
+    transfer = rm.eso_futo(auction).mechanism
+    paid = [dict.fromkeys(law, 0.0) for law in laws]
+    for chance, bids in oracles.profiles([buyer.values for buyer in auction.buyers]):
+        for buyer, payment in enumerate(transfer.base.run(bids).payments):
+            paid[buyer][bids[buyer]] += chance * payment / laws[buyer][bids[buyer]]
+    for row, own in zip(transfer.interim, paid, strict=True):
+        assert row == pytest.approx(list(own.values()))
+    found = rm.evaluate(auction, transfer.base).expected_utility
+    assert found == pytest.approx(oracles.expected_utility(auction, transfer.base))
