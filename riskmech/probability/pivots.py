@@ -177,8 +177,9 @@ def _by_pivot(
             fewest = units - stage.still_open - np.maximum(stage.counts - step - 1, 0)
             fewest[0] = 0  # with no pivot, units may be left over
             moves = partial(_moves, amounts[term], chances[term], units, fewest)
-            importance = _importance(middle - added, span, units)
-            joint = advance(joint, fanout + 1, moves, evolve(share, importance=importance))
+            if len(joint.rows) * (fanout + 1) > share.work:  # it may be pooled
+                share = evolve(share, importance=_importance(middle - added, span, units))
+            joint = advance(joint, fanout + 1, moves, share)
             wins = 1 - chances[term, 0]
             added = added + np.array([wins, wins * (1 - wins)])
         weights, previous = own, stage.size

@@ -14,7 +14,7 @@ import numpy as np
 
 from riskmech.analysis.profiles import Report
 from riskmech.model import tolerances
-from riskmech.model.arrays import Floats, Ints
+from riskmech.model.arrays import Floats
 from riskmech.model.instance import Instance
 from riskmech.model.preferences import apply
 from riskmech.model.tolerances import GAIN_SHARE_OF_ROUNDING, PAYOFF_ROUNDING, UTILITY_CANCELLATION
@@ -50,10 +50,10 @@ class Incentives:
     def __init__(
         self, values: Sequence[Report], prospects: Sequence[Prospect], smallest: float
     ) -> None:
-        _, firsts, shared = np.unique([*map(id, prospects)], return_index=True, return_inverse=True)
-        self._reports = np.sort(firsts)
-        self._truths = np.searchsorted(self._reports, firsts[shared[: len(values)]])
-        prospects = [prospects[report] for report in self._reports]
+        columns: dict[int, int] = {}
+        self._column_of = [columns.setdefault(id(own), len(columns)) for own in prospects]
+        self._truths = np.array(self._column_of[: len(values)])
+        prospects = list({id(own): own for own in prospects}.values())
         prizes = {prize: None for prospect in prospects for prize in prospect}
         items = np.array([item for item, _ in prizes])
         self._payments = np.array([payment for _, payment in prizes])
@@ -80,7 +80,7 @@ class Incentives:
             steps = np.diff(np.sort(payoffs, axis=1))
             areas = excess * (excess > tolerances.SAME_AMOUNT) * steps
             gains[start : start + block] = areas.sum(axis=2).T
-        return _worst(gains, self._noise, self._reports)
+        return _worst(gains, self._noise, self._column_of)
 
     def loss(self) -> Violation | None:
         """The greatest loss that a truthful buyer can suffer."""
@@ -105,7 +105,7 @@ class Incentives:
         gains = np.subtract(
             misreports, truthful, out=np.zeros_like(misreports), where=misreports > truthful
         )
-        return _worst(gains, slack + noise, self._reports), _worst(-truthful, slack)
+        return _worst(gains, slack + noise, self._column_of), _worst(-truthful, slack)
 
     def _expected(self, utility: Utility, payoffs: Floats) -> tuple[Floats, Floats]:
         """Values × reports: the expected utility, and its rounding error."""
@@ -117,11 +117,11 @@ class Incentives:
         return expected, UTILITY_CANCELLATION * (np.abs(finite) @ self._chances.T)
 
 
-def _worst(gains: Floats, slack: Floats, reports: Ints | None = None) -> Violation | None:
-    """The greatest gain above its slack. Rows are true values, and columns are any `reports`."""
+def _worst(gains: Floats, slack: Floats, column_of: list[int] | None = None) -> Violation | None:
+    """The greatest gain above its slack. Rows are true values, and reports have `column_of`."""
     counted = np.where(gains > slack, gains, 0.0)
     if not counted.any():
         return None
     value, column = np.unravel_index(np.argmax(counted), counted.shape)
-    report = None if reports is None else int(reports[column])
+    report = None if column_of is None else column_of.index(int(column))
     return Violation(float(counted[value, column]), int(value), report)
