@@ -115,7 +115,9 @@ def tables(auction: Auction, levels: int, most_prices: int) -> float:
     prices = min(most_prices, max(len(own.distribution.values) for own in auction.buyer_classes))
     landings = 10 * PER_PRODUCT * prices * levels if len(auction.buyer_classes) > 1 else 0.0
     states = auction.supply * levels
-    return len(auction.buyers) * (PER_TURN + landings + states * (PER_PRODUCT * prices + PER_WORK))
+    rows = 4 * PER_NUMBER * auction.supply  # in the tables, and in those of the fixed prices
+    per_buyer = PER_TURN + landings + rows + states * (PER_PRODUCT * prices + PER_WORK)
+    return len(auction.buyers) * per_buyer
 
 
 def table_repricing(auction: Auction, levels: int) -> float:

@@ -186,15 +186,26 @@ class Design(Tabular, Generic[M_co]):
 
 
 def assemble(
-    instance: Instance, mechanism: M, method: str, value: Estimate, bound: Bound, guarantee: float
+    instance: Instance,
+    mechanism: M,
+    method: str,
+    value: Estimate,
+    bound: Bound,
+    guarantee: float,
+    amount: float | None = None,
 ) -> Design[M]:
-    """A design from its parts, which states the guarantee only if it meets it."""
+    """A design from its parts, which states the guarantee only if it meets it.
+
+    `amount` is the low end of the certainty equivalent, from a caller that has a closed form.
+    """
     if value.evidence is not Evidence.SAMPLED and value.low > bound.value * (1 + BOUND_OVERSHOOT):
         raise InputError(
             "the mechanism beats its own bound, so a utility is not concave somewhere between the "
             "points at which it was tested; use a concave one"
         )
-    ceiling = revenue_ceiling(instance, bound.certificate.covers)
+    if amount is None:
+        ceiling = revenue_ceiling(instance, bound.certificate.covers)
+        amount = certainty_interval(instance, mechanism, value, ceiling)[0]
     design = Design(
         instance,
         mechanism,
@@ -204,7 +215,7 @@ def assemble(
         bound.value,
         bound.certificate,
         guarantee=0.0,
-        certainty_equivalent=certainty_interval(instance, mechanism, value, ceiling)[0],
+        certainty_equivalent=amount,
     )
     return _with_guarantee(with_bound(design, bound), guarantee)
 

@@ -10,7 +10,7 @@ import pytest
 
 import riskmech as rm
 from riskmech.analysis.revenue.evaluation import estimate
-from riskmech.design import cost, deadline, durations, timely
+from riskmech.design import cost, deadline, durations, result, timely
 from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation import ex_ante
 from riskmech.design.relaxation.tilting import quick_bound
@@ -126,6 +126,12 @@ def test_taking_off_a_cost_is_on_the_clock(name, monkeypatch, now):
     auction = rm.Auction([BUYER] * 3, 2, cost=1)
     assert DESIGNERS[name](auction, time_limit=5).cut_short == "time limit"
     assert DESIGNERS[name](auction, time_limit=50).cut_short is None
+
+
+def test_the_optimum_for_one_unit_and_a_steep_seller_needs_no_evaluation(monkeypatch):
+    monkeypatch.setattr(result, "certainty_interval", lambda *_: pytest.fail("evaluated"))
+    design = rm.design_dsic(auction_of([{10: 0.5, 20: 0.5}], 1, rm.CARA(5)))
+    assert design.certainty_equivalent == pytest.approx(10, rel=1e-10)
 
 
 def test_derived_clocks_keep_the_end_and_share_their_notes(now):

@@ -9,7 +9,6 @@ revenue, and w = U maximizes expected utility when at most one buyer pays.
 from collections.abc import Sequence
 
 import numpy as np
-from attrs import evolve
 
 from riskmech.analysis.bounds.dsic import optimal_surrogate
 from riskmech.analysis.bounds.single_unit import log_virtual_losses, optimal_certainty_equivalent
@@ -18,7 +17,7 @@ from riskmech.design.cost import for_profit
 from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation.tangents import tangent_bound
 from riskmech.design.relaxation.tilting import quick_bound
-from riskmech.design.result import OPTIMAL, Design, assemble, bound_of, with_bound
+from riskmech.design.result import OPTIMAL, Design, assemble
 from riskmech.mechanisms.ranked import RankedAuction, ScoringRule
 from riskmech.model.arrays import Floats
 from riskmech.model.instance import Auction, BuyerClass
@@ -78,23 +77,22 @@ def _myerson(auction: Auction, deadline: Deadline) -> Design[RankedAuction]:
 def separable_optimum(auction: Auction) -> Design[RankedAuction]:
     """The best DSIC auction when U(Σ payments) = Σ U(payment): with one unit, or a linear U."""
     method = "optimal DSIC auction"
-    mechanism = ranked_auction(auction, apply(auction.seller, auction.prices))
     form = exponential_form(auction.seller, 0.0)
     top = np.array(auction.top_revenue)
     if form is None or auction.supply > 1 or form.aversion * form.scaled(top) < INVERTIBLE_EXPONENT:
+        mechanism = ranked_auction(auction, apply(auction.seller, auction.prices))
         return _separable(auction, mechanism, method)
     # Near its ceiling U no longer tells values apart, and the logarithm of the loss still does.
     scores = [-log_virtual_losses(own.distribution, form) for own in auction.buyer_classes]
-    design = _separable(
-        auction, _scored_auction(auction, scores, list(map(np.abs, scores))), method
-    )
-    amount = max(optimal_certainty_equivalent(auction, form)[0], design.certainty_equivalent)
-    return with_bound(evolve(design, certainty_equivalent=amount), bound_of(design))
+    mechanism = _scored_auction(auction, scores, list(map(np.abs, scores)))
+    return _separable(auction, mechanism, method, optimal_certainty_equivalent(auction, form)[0])
 
 
-def _separable(auction: Auction, mechanism: RankedAuction, method: str) -> Design[RankedAuction]:
+def _separable(
+    auction: Auction, mechanism: RankedAuction, method: str, amount: float | None = None
+) -> Design[RankedAuction]:
     value = Estimate.exact(optimal_surrogate(auction, apply(auction.seller, auction.prices)))
-    return assemble(auction, mechanism, method, value, tangent_bound(auction, 0.0), OPTIMAL)
+    return assemble(auction, mechanism, method, value, tangent_bound(auction, 0.0), OPTIMAL, amount)
 
 
 def ranked_auction(
