@@ -90,12 +90,6 @@ menus_shown: Capability[Callable[[Any], Iterable[tuple[int, Menu]]]] = Capabilit
 stock_limit: Capability[Callable[[Any], int | None]] = Capability()
 """The number of units at which it stops selling, whatever the bids, or None if it never stops."""
 
-menus_in_turn: Capability[Callable[[Any], Iterable[Menu]]] = Capability()
-"""Each buyer's one menu, where being shown it never depends on that buyer's own bid.
-
-Such a mechanism is truthful in expectation if each menu is, so the menus can be audited alone.
-"""
-
 offers_prices: Capability[Callable[[Auction, Any], bool]] = Capability()
 """Whether its own tables show that each buyer faces a price that does not depend on its own bid.
 
@@ -109,6 +103,9 @@ repriced: Capability[Callable[[Repricing, Any], Any]] = Capability()
 
 prices_drawn_before_bids = Guarantee()
 """Its only randomness is in prices drawn before any bid, so it is universally truthful."""
+
+shows_menus_in_turn = Guarantee()
+"""Whether a buyer is shown its menu never depends on its own bid, so truthful menus make it TIE."""
 
 audited_by_interim_outcomes = Guarantee()
 """It promises only interim properties, so a large audit reads them from `interim_outcomes`."""

@@ -287,9 +287,7 @@ class Rounds:
 capabilities.stock_limit.register(Sequential, Rounds)(own_units)
 
 
-@capabilities.menus_in_turn.register(Sequential, Rounds)
-def _menus_in_turn(mechanism: Sequential | Rounds) -> Iterable[Menu]:
-    return mechanism.menus
+capabilities.shows_menus_in_turn.declare(Sequential, Rounds)
 
 
 @capabilities.menus_shown.register(Sequential, Rounds)

@@ -29,7 +29,10 @@ def first_few(parts: Iterable[str], separator: str = ", ") -> str:
 def runs(prices: Iterable[float]) -> str:
     """Prices in order, with equal neighbours counted."""
     counted = ((len(list(run)), price) for price, run in itertools.groupby(prices))
-    return first_few(f"{count:,} at {price_text(price)}" for count, price in counted)
+    return first_few(
+        f"{count:,} at {money(price)}" if price < math.inf else f"{count:,} with no offer"
+        for count, price in counted
+    )
 
 
 def summarize(mechanism: object) -> str:

@@ -12,7 +12,7 @@ from riskmech.model.errors import InputError
 from riskmech.model.tolerances import CONCAVITY_NOISE
 
 
-def require_shape(xs: Floats, ys: Floats, name: str, scale: float = 0.0) -> None:
+def require_shape(xs: Floats, ys: Floats, name: str, scale: float) -> None:
     """Refuse a decreasing or non-concave table of a utility, with the points that show it.
 
     Each utility may be off by a small share of its size, or of `scale` if that is more.

@@ -18,7 +18,7 @@ from riskmech.model.distribution import Distribution, require_distribution
 from riskmech.model.errors import InputError
 from riskmech.model.preferences import is_linear, require_utility
 from riskmech.model.records import saved_as
-from riskmech.model.utility import BuiltInUtility, Linear, Utility
+from riskmech.model.utility import BuiltInUtility, Linear, NoLoss, Utility
 
 
 @saved_as("Buyer", "values", "utility")
@@ -273,6 +273,16 @@ def require_auction(given: object) -> Auction:
             "design_adaptive_prices, design_dsic, optimal_dsic or myerson, or set cost=0"
         )
     return given
+
+
+def require_concave_seller(instance: Instance) -> None:
+    """Insist that a built-in utility is concave at the scale of this sale, as bounds assume.
+
+    An instance is not refused for this when it is built, so that every saved one opens.
+    """
+    seller = instance.seller.gains if isinstance(instance.seller, NoLoss) else instance.seller
+    if isinstance(seller, BuiltInUtility) and (prices := instance.prices[instance.prices > 0]).size:
+        seller._require_shape_within(prices[0], instance.top_revenue)
 
 
 def require_size(auction: Auction, count: int) -> None:

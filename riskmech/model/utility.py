@@ -236,12 +236,7 @@ def _corners(points: Iterable[Iterable[float]]) -> tuple[tuple[float, float], ..
             f"the points give two utilities at x = {xs[np.argmin(np.diff(xs))]:g}; "
             "give one for each x, and 0 at 0"
         )
-    require_shape(xs, ys, "PiecewiseLinear")
-    # The first and the last piece go on for ever, so a wrong slope shows however short they are.
-    reach = (xs[-1] - xs[0]) * np.array([-1, 1])
-    ys[[0, -1]] += reach * (np.diff(ys) / np.diff(xs))[[0, -1]]
-    xs[[0, -1]] += reach
-    require_shape(xs, ys, "PiecewiseLinear")
+    require_shape(xs, ys, "PiecewiseLinear", abs(ys[-1]))
     return tuple(corners)
 
 
@@ -289,6 +284,12 @@ class PiecewiseLinear(BuiltInUtility):
 
     def _has_level_pieces(self) -> bool:
         return True
+
+    def _require_shape_within(self, least: float, top: float) -> None:
+        # The constructor allows a share of the last utility for rounding, so a far point can hide
+        # a dent among the near ones, and a very short end piece can have any slope.
+        xs = np.unique([-top, *(x for x, _ in self.points[1:-1] if abs(x) < top), top])
+        require_shape(xs, self(xs), "PiecewiseLinear", abs(self(least)))
 
 
 @final

@@ -91,6 +91,10 @@ class BuiltInUtility(ABC):
         """Whether U is truly constant wherever its floating-point values are."""
         return False
 
+    def _require_shape_within(self, least: float, top: float) -> None:
+        """Refuse a fall or a dent in [−top, top] that would matter beside U(least)."""
+        return
+
     @overload
     def __call__(self, x: float, /) -> float: ...
     @overload

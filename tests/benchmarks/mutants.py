@@ -32,7 +32,7 @@ ALGORITHMS = [
     *(f"design/relaxation/{name}.py" for name in ("ex_ante", "greedy", "polytope", "tangents")),
     "design/posted_prices/fixed.py",
     "design/configurations/[a-z]*.py",
-    "design/sequential/sequences.py",
+    "design/sequential/theorems.py",
     "design/sequential/ex_ante_menus.py",
     "design/unit_demand/item_prices.py",
     "probability/topk.py",

@@ -47,7 +47,35 @@ def test_cara_keeps_its_digits_at_both_extremes():
 @pytest.mark.parametrize("curve", [lambda x: x / 3, lambda x: math.log(1e3 + x) - math.log(1e3)])
 def test_a_table_of_a_concave_formula_is_accepted_despite_its_rounding(curve):
     xs = [-0.7, *np.geomspace(1e-2, 1e12, 300)]
-    assert rm.PiecewiseLinear([(x, curve(x)) for x in xs])(5) == pytest.approx(curve(5), rel=1e-3)
+    auction = sell(rm.PiecewiseLinear([(x, curve(x)) for x in xs]))
+    best = max(curve(price) * LAW.at_least(price) for price in LAW.values)
+    assert rm.myerson(auction).upper_bound == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("points", "message"),
+    [
+        ([(100, 10), (200, 200), (1e12, 1e11)], "not concave"),
+        ([(100, 10), (1e12, 1e12)], "not concave"),
+        ([(10, 10), (20, 5), (1e12, 1e10)], "decreasing"),
+        ([(1, 9), (2, 10), (2 + 1e-9, 10 + 5e-9)], "not concave"),
+        ([(1, 1), (1 + 1e-9, 1 - 5e-9)], "decreasing"),
+    ],
+)
+def test_a_table_with_a_hidden_dent_opens_and_gets_no_figures(points, message, tmp_path):
+    buyer = rm.Buyer(rm.Distribution([10, 300], [0.5, 0.5]))
+    auction = rm.Auction([buyer] * 3, 2, rm.PiecewiseLinear(points))
+    rm.save(auction, tmp_path / "sale.json")
+    assert rm.load(tmp_path / "sale.json") == auction
+    for use in (
+        rm.design_posted_prices,
+        rm.design_sequential,
+        rm.myerson,
+        rm.optimal_dsic,
+        lambda sale: rm.evaluate(sale, rm.SecondPrice(2)),
+    ):
+        with pytest.raises(rm.InputError, match=message):
+            use(auction)
 
 
 def test_crra_is_continuous_at_gamma_one():
@@ -81,11 +109,6 @@ def sell(seller):
             r"not concave: U\(0\) = 0, U\(1\) = 1, U\(2",
         ),
         (lambda: rm.PiecewiseLinear([(1, 1), (2, 0)]), "decreasing"),
-        (lambda: rm.PiecewiseLinear([(100, 10), (200, 200), (1e12, 1e11)]), "not concave"),
-        (lambda: rm.PiecewiseLinear([(100, 10), (1e12, 1e12)]), "not concave"),
-        (lambda: rm.PiecewiseLinear([(10, 10), (20, 5), (1e12, 1e10)]), "decreasing"),
-        (lambda: rm.PiecewiseLinear([(1, 9), (2, 10), (2 + 1e-9, 10 + 5e-9)]), "not concave"),
-        (lambda: rm.PiecewiseLinear([(1, 1), (1 + 1e-9, 1 - 5e-9)]), "decreasing"),
         (lambda: rm.PiecewiseLinear([(0, 1), (2, 3)]), "two utilities at x = 0"),
         (lambda: sell(lambda x: x * x), r"seller's utility is not concave: U\("),
         (lambda: sell(lambda x: -x), "decreasing"),

@@ -39,7 +39,7 @@ def membership(
     instance = without_cost(instance)
     names = ["bic" if covers.truthfulness == "bic" else "dsic"]
     names += [f"{covers.participation}_ir", "feasible"]
-    if covers.truthfulness == "bic" and capabilities.menus_in_turn.of(mechanism):
+    if covers.truthfulness == "bic" and capabilities.shows_menus_in_turn.holds_for(mechanism):
         names.insert(0, "tie")  # Theorems 2 to 4(a) promise more than their class asks
     if not covers.transfers:
         names.append("no_positive_transfers")

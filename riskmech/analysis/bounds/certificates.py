@@ -13,7 +13,7 @@ from attrs import field, frozen
 from riskmech.analysis.classes import MechanismClass
 from riskmech.model.cost import cost_of, net_of_cost
 from riskmech.model.errors import CertificateError, InputError
-from riskmech.model.instance import Auction, Instance, require_instance
+from riskmech.model.instance import Auction, Instance, require_concave_seller, require_instance
 from riskmech.model.money import in_money
 from riskmech.model.preferences import apply
 from riskmech.model.records import is_built_in
@@ -168,6 +168,7 @@ class Bound:
     def of(cls, instance: Instance, certificate: Certificate) -> "Bound":
         """Check a certificate. With a cost, it is one for the net values, and bounds profit."""
         has_cost, instance = cost_of(instance) > 0, require_instance(net_of_cost(instance))
+        require_concave_seller(instance)
         if not (isinstance(certificate, Certificate) and is_built_in(certificate)):
             raise CertificateError(
                 f"a {type(certificate).__name__} is not a certificate; pass design.certificate"

@@ -27,7 +27,7 @@ from riskmech.model import checks
 from riskmech.model.cost import cost_of, without_cost
 from riskmech.model.display import Tabular, figure, with_evidence
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, Instance, require_instance
+from riskmech.model.instance import Auction, Instance, require_concave_seller, require_instance
 from riskmech.model.money import in_money
 from riskmech.model.outcome import Mechanism
 from riskmech.model.preferences import (
@@ -196,7 +196,7 @@ def evaluate(
     >>> print(result.evidence)
     exact
     """
-    require_instance(without_cost(instance))
+    require_concave_seller(require_instance(without_cost(instance)))
     has_cost = cost_of(instance) > 0
     instance, mechanism = in_profit(instance, profiles.require_mechanism(mechanism))
     source, seller = checks.generator(rng), instance.seller
