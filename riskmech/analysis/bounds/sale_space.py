@@ -24,7 +24,7 @@ from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction
 from riskmech.probability.histograms import rival_numbers, type_chances, type_histograms
 
-MOST_LINKS, MOST_BASKETS = 40_000, 3_000_000
+MOST_LINKS, MOST_BASKETS = 60_000, 3_000_000
 """The limits on the rows of the linear program, and on its columns over all histograms."""
 
 

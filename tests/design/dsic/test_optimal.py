@@ -4,6 +4,7 @@ from ortools.linear_solver import pywraplp
 from scipy import stats
 
 import riskmech as rm
+from riskmech.analysis.bounds import sale_space
 from riskmech.design.dsic import optimal
 from tests import oracles
 from tests.instances import (
@@ -107,6 +108,14 @@ def test_the_unit_of_money_does_not_matter(factor):
     plain, other = rm.myerson(instance_a(2)).mechanism, rm.myerson(scaled).mechanism
     for _, bids in oracles.profiles(oracles.laws_of(instance_a(2))):
         assert other.run(np.multiply(bids, factor)).winners == plain.run(bids).winners
+
+
+@pytest.mark.parametrize("sizes", [(1, 343), (2, 216), (3, 161), (24, 24)])
+def test_the_largest_auctions_of_the_first_release_are_within_the_limits(sizes):
+    laws = [dict.fromkeys(np.arange(1, size + 1) + i / 2, 1 / size) for i, size in enumerate(sizes)]
+    links, baskets = sale_space.program_size(auction_of(laws, 2, rm.Power(0.5)))
+    assert links <= sale_space.MOST_LINKS
+    assert baskets <= sale_space.MOST_BASKETS
 
 
 def test_a_large_search_is_refused_and_names_the_method_that_fits():
