@@ -108,10 +108,13 @@ class Deadline:
         fallback._stop = min(max(self._stop, monotonic() + GRACE), self._end)
         return fallback
 
-    @property
-    def with_grace(self) -> float | None:
-        """The `time_limit` for a fallback that starts a clock of its own."""
-        return max(self.left, GRACE) if self.is_limited else None
+    def stopping_after(self, seconds: float) -> "Deadline":
+        """A clock with the same end, on which a search gets so many seconds. Its notes are new."""
+        own = Deadline()
+        if self.is_limited:
+            own._allowance, own._end = self._allowance, self._end
+            own._stop = min(monotonic() + max(seconds, CLOCK_SLACK), self._end)
+        return own
 
     @property
     def cut_short(self) -> CutShort | None:

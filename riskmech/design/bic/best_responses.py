@@ -23,7 +23,6 @@ from riskmech.design.bic.column_generation import Pricing
 from riskmech.design.bic.priority_rules import ranking_by
 from riskmech.design.deadline import Deadline
 from riskmech.design.sequential.menu_program import MenuBlock, MenuProgram
-from riskmech.design.sequential.sizes import stopping_after
 from riskmech.model.arrays import Floats
 from riskmech.model.errors import SolverError
 from riskmech.probability.ranking import RankedPairs
@@ -76,7 +75,7 @@ def improved_start(
     responders = [_Responder(block, surrogate) for block in problem.blocks]
     least, best, scores, wanted = first.bound, first.multipliers, first.columns[-1], None
     quantiles = _threshold_quantiles(pairs, scores)
-    sweeping = stopping_after(SWEEP_SHARE * deadline.left, deadline)
+    sweeping = deadline.stopping_after(SWEEP_SHARE * deadline.left)
     for _ in range(SWEEPS):
         try:
             responses = [
@@ -95,7 +94,7 @@ def improved_start(
         wanted = latest if wanted is None else (wanted + latest) / 2
         quantiles = (quantiles + _threshold_quantiles(pairs, scores)) / 2
     rules: list[Floats] = []
-    fitting = stopping_after(RULE_SHARE * deadline.left, deadline)
+    fitting = deadline.stopping_after(RULE_SHARE * deadline.left)
     step = STEP * float(quantiles.std(axis=1).mean())
     while wanted is not None and len(rules) < RULES and fitting.left > 0:
         rules.append(scores)

@@ -29,7 +29,6 @@ from riskmech.design.sequential.sizes import (
     FEWER,
     MenuSize,
     require_time_for_buyers,
-    stopping_after,
 )
 from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.sequential import Rounds, Sequential
@@ -180,12 +179,12 @@ def _cheaper_designs(
 ) -> Iterator[BicDesign]:
     """Designs within these terms that are easier to find than the optimum."""
     charges = evolve(terms, payments=[payment for payment in terms.payments if payment >= 0])
-    clock = stopping_after(max(deadline.left, seconds), deadline).for_fallback()
+    clock = deadline.stopping_after(max(deadline.left, seconds)).for_fallback()
     yield best_sequence(size, terms if terms.is_neutral(size.auction) else charges, clock)
     needed = size.fallback_seconds(deadline)
     if terms.participation == "interim" and deadline.left > 0 and deadline.spare > needed:
         ex_post = evolve(charges, participation="ex_post")
-        found = _optimum(size, ex_post, gap, stopping_after(deadline.left, deadline), 0.0)
+        found = _optimum(size, ex_post, gap, deadline.stopping_after(deadline.left), 0.0)
         yield evolve(found, method="best ex post BIC mechanism found")
 
 

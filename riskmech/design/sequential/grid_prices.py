@@ -20,7 +20,6 @@ from riskmech.design.deadline import Deadline
 from riskmech.design.posted_prices.fixed import fixed_prices
 from riskmech.design.relaxation.tangents import lowest_point
 from riskmech.design.result import Design, with_bound
-from riskmech.design.sequential.sizes import stopping_after
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.sequential import Sequential
@@ -37,7 +36,7 @@ def grid_prices(auction: Auction, terms: Terms, deadline: Deadline) -> Design[Po
     for own in auction.buyer_classes:
         buyers[own.members] = Buyer(Distribution(grid, own.distribution.rounded_masses(grid)))
     rounded = Auction(buyers.tolist(), auction.units, auction.seller)
-    half = stopping_after(deadline.left / 2, deadline)
+    half = deadline.stopping_after(deadline.left / 2)
     design = fixed_prices(rounded, half.for_fallback())
     deadline.note(design.cut_short)
     return design

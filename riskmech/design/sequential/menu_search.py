@@ -22,7 +22,6 @@ from riskmech.design.search.ascent import gain_at_most, iterates
 from riskmech.design.search.objective import search_objective, steep_aversion
 from riskmech.design.search.state_grid import Continuation, StateGrid, improve_backward
 from riskmech.design.sequential.menu_program import MenuBlock, MenuProgram, class_indices
-from riskmech.design.sequential.sizes import stopping_after
 from riskmech.mechanisms.menus import Menu, menu_step
 from riskmech.mechanisms.sequential import Sequential
 from riskmech.model.arrays import Floats, ten_digits
@@ -162,7 +161,7 @@ class _BestResponses:
 
         steps = _steps(auction, menus)
         # A sweep that the time limit overtakes keeps its gains, if it can be finished by the end.
-        finish = stopping_after(self._deadline.spare, self._deadline)
+        finish = self._deadline.stopping_after(self._deadline.spare)
         try:
             value = improve_backward(self._state_grid, [steps[i] for i in order], respond, finish)
         finally:

@@ -9,7 +9,7 @@ from attrs import frozen
 
 from riskmech.analysis.bounds.menu_space import Terms
 from riskmech.design import durations
-from riskmech.design.deadline import CLOCK_SLACK, PLANNED_SHARE, Deadline
+from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation.tangents import myerson_seconds
 from riskmech.design.timely import require_time
 from riskmech.mechanisms.sequential import MOST_WORK
@@ -136,11 +136,3 @@ def require_time_for_buyers(auction: Auction, deadline: Deadline) -> None:
     """Refuse a time limit that is too short for so many buyers, before they are grouped."""
     deadline.require(4 * PER_BUYER * len(require_auction(auction).buyers), FEWER)
     require_time(auction, deadline)
-
-
-def stopping_after(seconds: float, deadline: Deadline) -> Deadline:
-    """A clock with the same end, on which a search gets so many seconds. It has its own notes."""
-    if not deadline.is_limited:
-        return Deadline()
-    own = Deadline(max(seconds, CLOCK_SLACK))
-    return own.leaving((own.spare - deadline.spare) / PLANNED_SHARE)

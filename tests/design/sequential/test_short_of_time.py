@@ -92,5 +92,5 @@ def test_rounds_are_evaluated_only_if_they_fit(monkeypatch):
 @pytest.mark.parametrize("seconds", [1, 50])
 def test_a_clock_for_one_search_ends_with_the_designers(seconds):
     whole = deadline.Deadline(10)
-    part = sizes.stopping_after(seconds, whole)
+    part = whole.stopping_after(seconds)
     assert (part.left, part.spare) == pytest.approx((min(seconds, 14), whole.spare))
