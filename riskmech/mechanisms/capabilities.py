@@ -13,7 +13,7 @@ So a new mechanism needs its own module, where `@saved_as` also lets it be saved
 inherits no capability, and is judged by its outcomes alone.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from riskmech.mechanisms.menus import BuyerOutcome, Menu
@@ -23,8 +23,11 @@ from riskmech.probability.bracket import Estimate, Process
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-Interim: TypeAlias = list[list[dict[BuyerOutcome, float]]]
-"""For each buyer and each of its values, the probability of each allocation and payment."""
+Lotteries: TypeAlias = list[dict[BuyerOutcome, float]]
+"""For each report of one buyer, the probability of each allocation and payment."""
+
+Interim: TypeAlias = list[Lotteries]
+"""For each buyer, the lotteries of its values, averaged over the others' values."""
 
 
 class Capability(Generic[_Function]):
@@ -77,6 +80,11 @@ revenue_range: Capability[Callable[[Instance, Any], tuple[float, float]]] = Capa
 
 closed_form_value: Capability[Callable[[Auction, Any], Estimate | None]] = Capability()
 """The seller's expected utility by a formula, or None where the formula does not apply."""
+
+own_lotteries: Capability[Callable[[Any, int, Sequence[Any], Sequence[Any]], Lotteries]] = (
+    Capability()
+)
+"""From a buyer, its reports and the others' bids to what it faces, with no joint outcome listed."""
 
 interim_outcomes: Capability[Callable[[Auction, Any], Interim | None]] = Capability()
 """What each value of each buyer faces on average, or None if the profiles must be listed."""

@@ -12,7 +12,7 @@ a mixture of two menus. So the interim outcomes need no list of profiles.
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from functools import cached_property
 from typing import final
 
 import numpy as np
@@ -35,6 +35,7 @@ from riskmech.mechanisms.rules import (
     require_listable,
 )
 from riskmech.model import checks, converters
+from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, Instance, require_size
@@ -147,6 +148,18 @@ class PriorityLottery:
             ranks.append(ranking[group][level] if level >= 0 else math.inf)
         return ranks
 
+    @cached_property
+    def _rank_tables(self) -> list[Floats]:
+        """For each group, rankings × values, and a last column of ∞ for a bid below them all."""
+        return [
+            np.array([(*ranks, math.inf) for ranks in own])
+            for own in zip(*self.rankings, strict=True)
+        ]
+
+    def _ranks_of(self, group: int, bid: float) -> Floats:
+        """The rank of one bid in each ranking."""
+        return self._rank_tables[group][:, level_of(self.chosen[group].values, bid)]
+
     def _menus(self, picked: frozenset[int]) -> list[Menu]:
         return [
             (self.chosen if buyer in picked else self.passed_over)[group]
@@ -244,15 +257,35 @@ def _group_distributions(auction: Auction, mechanism: PriorityLottery) -> list[D
 
 
 def _mixture(
-    chosen: Menu, passed_over: Menu, value: float, chance_chosen: float
+    chosen: Menu, passed_over: Menu, value: float, chance_chosen: float, chance_passed: float
 ) -> dict[BuyerOutcome, float]:
-    """The distribution of the allocation and payment of a buyer who is chosen with this chance."""
+    """The distribution of the allocation and payment of a buyer who may be chosen or not."""
     lottery = collected(
         (weight * chance, own)
-        for weight, menu in ((chance_chosen, chosen), (1 - chance_chosen, passed_over))
+        for weight, menu in ((chance_chosen, chosen), (chance_passed, passed_over))
         for chance, own in menu.lottery(value)
     )
     return {own: chance for chance, own in lottery}
+
+
+@capabilities.own_lotteries.register(PriorityLottery)
+def _own_lotteries(
+    mechanism: PriorityLottery, buyer: int, reports: Sequence[float], others: Sequence[float]
+) -> capabilities.Lotteries:
+    """With b better rivals and t tied ones, a pair is chosen with chance (k − b)/(t + 1)."""
+    groups = list(mechanism.groups)
+    checked_bids([0.0, *others], len(groups))
+    group = groups.pop(buyer)
+    rivals = np.array(list(map(mechanism._ranks_of, groups, others)), float)
+    rivals = rivals.reshape(len(groups), len(mechanism.rankings))
+    lotteries, menus = [], (mechanism.chosen[group], mechanism.passed_over[group])
+    for report in reports:
+        own = mechanism._ranks_of(group, report)
+        places = mechanism.units - (rivals < own).sum(axis=0)
+        shares = np.clip(places / ((rivals == own).sum(axis=0) + 1), 0, 1) * np.isfinite(own)
+        chances = np.array([shares, 1 - shares]) @ mechanism.probabilities
+        lotteries.append(_mixture(*menus, report, *chances.tolist()))
+    return lotteries
 
 
 @capabilities.interim_outcomes.register(PriorityLottery)
@@ -270,7 +303,10 @@ def _interim(auction: Auction, mechanism: PriorityLottery) -> capabilities.Inter
         chance_chosen += weight * pairs.chances(np.argsort(ranks))
     groups = zip(mechanism.chosen, mechanism.passed_over, pairs.split(chance_chosen), strict=True)
     by_group = [
-        list(map(partial(_mixture, chosen, passed_over), chosen.values, chances.tolist()))
+        [
+            _mixture(chosen, passed_over, value, chance, 1 - chance)
+            for value, chance in zip(chosen.values, chances.tolist(), strict=True)
+        ]
         for chosen, passed_over, chances in groups
     ]
     return [by_group[group] for group in mechanism.groups]

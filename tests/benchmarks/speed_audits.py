@@ -99,5 +99,6 @@ ROWS = [
     slowest("adaptive prices", rm.design_adaptive_prices, 200, 60, 40, "square root"),
     slowest("adaptive prices", rm.design_adaptive_prices, 500, 10, 600, "capped", classes=1),
     slowest("menus", rm.design_sequential, 12, 4, 400, "square root", classes=1, utility=True),
+    slowest("BIC optimum", partial(rm.optimal_bic, gap=1e-3), 30, 8, 20, "linear", utility=True),
 ]
 LARGE = rows(10)

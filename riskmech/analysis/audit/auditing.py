@@ -177,6 +177,13 @@ def _sampled_lines(instance: Instance, rng: np.random.Generator) -> Iterator[Lin
         yield Line(buyer, sorted(values), bids[:buyer] + bids[buyer + 1 :])
 
 
+def _as_prospects(lotteries: capabilities.Lotteries) -> list[Prospect]:
+    return [
+        {(0 if wins else NOTHING, paid): chance for (wins, paid), chance in lottery.items()}
+        for lottery in lotteries
+    ]
+
+
 class _Auditor:
     """The working state of one audit."""
 
@@ -238,11 +245,7 @@ class _Auditor:
             for buyer in members
         }
         for buyer in representatives.values():
-            prospects = [
-                {(0 if wins else NOTHING, paid): chance for (wins, paid), chance in lottery.items()}
-                for lottery in interim[buyer]
-            ]
-            self._judge_average(buyer, prospects)
+            self._judge_average(buyer, _as_prospects(interim[buyer]))
 
     def findings(self, lines: Evidence, averages: Evidence) -> Audit:
         """A witness settles a check. A sample of lines speaks for an average only if all pass."""
@@ -265,7 +268,7 @@ class _Auditor:
         """Judge one line and return its prospects, or None if it has too many outcomes."""
         reports = line.values + self.misreports
         try:
-            prospects = [self._prospect(line, report) for report in reports]
+            prospects = self._prospects(line, reports)
         except TooLargeError:
             return None
         incentives = Incentives(line.values, prospects, self.smallest)
@@ -291,6 +294,13 @@ class _Auditor:
         if isinstance(self.instance, Auction):
             return self.instance.buyers[buyer].utility
         return Linear()
+
+    def _prospects(self, line: Line, reports: Sequence[Report]) -> list[Prospect]:
+        """The buyer's lottery for each report. Only the check of stock needs joint outcomes."""
+        stated = capabilities.own_lotteries.of(self.mechanism)
+        if stated and "feasible" in self.reasons:
+            return _as_prospects(stated(self.mechanism, line.buyer, reports, line.others))
+        return [self._prospect(line, report) for report in reports]
 
     def _prospect(self, line: Line, report: Report) -> Prospect:
         """The buyer's lottery for one report. Each profile is run once, and its stock checked."""

@@ -4,17 +4,17 @@ A ratio of E U(R) to a bound on a class is an approximation guarantee only for a
 class. Most conditions are read off the audit.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from riskmech.analysis import profiles
 from riskmech.analysis.audit.findings import Audit, Check, Finding, grounds
+from riskmech.analysis.audit.menus import distinct_menus
 from riskmech.analysis.audit.structure import stock_limit
 from riskmech.analysis.classes import MechanismClass
 from riskmech.analysis.profiles import Profile, Result
 from riskmech.mechanisms import capabilities
-from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.rules import Deterministic
 from riskmech.model.cost import without_cost
 from riskmech.model.errors import TooLargeError
@@ -61,13 +61,6 @@ def _audited(instance: Instance, mechanism: Mechanism, name: str, report: Audit)
         if name != "feasible" and capabilities.offers_prices.of(mechanism):
             return Finding(name, None, "its tables are not those of prices, and are too large")
     return Finding(name, check.holds, grounds(check))
-
-
-def _distinct(auction: Auction, shown: Iterable[tuple[int, Menu]]) -> list[tuple[int, Menu]]:
-    """One (buyer, menu) pair for each different distribution, utility and menu."""
-    buyers = auction.buyers
-    pairs = {(buyers[i].values, id(buyers[i].utility), menu): (i, menu) for i, menu in shown}
-    return list(pairs.values())
 
 
 def _profiles(instance: Instance, rng: np.random.Generator) -> tuple[list[Profile], Evidence]:
@@ -121,7 +114,7 @@ def _buyer_outcomes(
     if menus_shown := capabilities.menus_shown.of(mechanism):
         return {
             (buyer, value * wins - payment, payment)
-            for buyer, menu in _distinct(auction, menus_shown(mechanism))
+            for buyer, menu in distinct_menus(auction, menus_shown(mechanism))
             for value in auction.buyers[buyer].values.values
             for _, (wins, payment) in menu.lottery(value)
         }, Evidence.EXACT

@@ -1,11 +1,15 @@
-"""The audit of menus that are shown in turn, one menu at a time.
+"""The audit of a mechanism that is made of menus, one menu at a time.
 
-Buyer i is reached with a probability r_i that only the others' bids move, and otherwise neither
-wins nor pays. So a property holds if it holds for each menu alone. One that fails for a menu fails
-wherever r_i > 0, and a gain from a misreport or from staying away is r_i times that in the menu.
+In a sequence, buyer i is reached with a probability r_i that only the others' bids move, and
+otherwise neither wins nor pays. So a property holds if it holds for each menu alone. One that fails
+for a menu fails wherever r_i > 0, and a gain from a misreport or from staying away is r_i times
+that in the menu.
+
+In a `PriorityLottery` a buyer's own bid moves which of two menus it meets. So only the properties
+of single outcomes, ex post participation and the absence of transfers, follow from the menus.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -13,6 +17,7 @@ from riskmech.analysis.audit.findings import IMPLIED_BY_PRICES, Implied, Witness
 from riskmech.analysis.audit.incentives import Incentives, Prospect, Violation, least_amount
 from riskmech.analysis.profiles import NOTHING
 from riskmech.mechanisms.menus import Menu
+from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.rules import alike, are_intact, for_each_buyer, is_intact
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.model.arrays import Floats
@@ -67,6 +72,32 @@ def implied(
         witnesses |= _witnesses(auction, mechanism, buyer, reports, broken) if broken else {}
     reason = "it holds for each menu, and no buyer's bid moves its own turn"
     return Implied(dict.fromkeys(holding, reason), witnesses=witnesses)
+
+
+def implied_by_priority_menus(auction: Auction, mechanism: PriorityLottery) -> Implied:
+    """The properties of single outcomes that no menu breaks, whoever is chosen."""
+    menus, buyers = mechanism.chosen + mechanism.passed_over, auction.buyers
+    if not (len(mechanism.groups) == len(buyers) and are_intact(menus, Menu)):
+        return Implied({})
+    shown = (
+        (buyer, own[group])
+        for buyer, group in enumerate(mechanism.groups)
+        for own in (mechanism.chosen, mechanism.passed_over)
+    )
+    holding = set(IN_MONEY_AS_PAID)
+    for buyer, menu in distinct_menus(auction, shown):
+        values = buyers[buyer].values.values
+        incentives = Incentives(values, _prospects(menu, values), least_amount(auction))
+        violations = zip(IN_MONEY_AS_PAID, (incentives.loss(), incentives.transfer()), strict=True)
+        holding -= {name for name, violation in violations if violation}
+    return Implied(dict.fromkeys(holding, "it holds for each menu"))
+
+
+def distinct_menus(auction: Auction, shown: Iterable[tuple[int, Menu]]) -> list[tuple[int, Menu]]:
+    """One (buyer, menu) pair for each different distribution, utility and menu."""
+    buyers = auction.buyers
+    pairs = {(buyers[i].values, id(buyers[i].utility), menu): (i, menu) for i, menu in shown}
+    return list(pairs.values())
 
 
 def _prospects(menu: Menu, reports: Sequence[float]) -> list[Prospect]:

@@ -21,6 +21,7 @@ from riskmech.analysis.audit.findings import IMPLIED_BY_PRICES, Implied, Line
 from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
 from riskmech.mechanisms.posted import PriceLottery
+from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.rules import are_intact, is_intact
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.table import PriceTable
@@ -47,6 +48,8 @@ def implied(
         allocator = mechanism.base
     elif type(mechanism) is Sequential or type(mechanism) is Rounds:
         found = menus.implied(auction, mechanism, misreports, tolerance)
+    elif type(mechanism) is PriorityLottery:
+        found = menus.implied_by_priority_menus(auction, mechanism)
     elif (offers := capabilities.offers_prices.of(mechanism)) and offers(auction, mechanism):
         found = Implied(by_prices)
     most = stock_limit(auction, allocator)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import riskmech as rm
-from riskmech.analysis.audit import auditing
+from riskmech.analysis.audit import auditing, structure
 from riskmech.mechanisms.rules import sale
 from tests.instances import auction_of
 from tests.oracles import profiles
@@ -151,6 +151,45 @@ def test_menus_by_structure_agree_with_every_outcome(seed):
             None, (report.tie.witness, report.bic.witness, report.interim_ir.witness)
         ):
             assert witness.gain == pytest.approx(gain_of(auction, mechanism, witness))
+
+
+def random_priority_lottery(rng, auction):
+    """Its ranks tie, and its menus may leave out a value."""
+    chosen = [random_menu(rng, own.values.values) for own in auction.buyers]
+    passed_over = [
+        rm.Menu([0], [rng.choice([-1, 0, 0, 0, 0, 1])], [[0]], [[0.5]]) for _ in auction.buyers
+    ]
+    rankings = [[rng.integers(0, 3, len(menu.values)) for menu in chosen] for _ in range(3)]
+    groups, units = range(len(chosen)), int(rng.integers(1, 3))
+    return rm.PriorityLottery(groups, rankings, [0.1, 0.2, 0.7], chosen, passed_over, units)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_priority_lotteries_agree_with_every_outcome(seed):
+    rng = np.random.default_rng(seed)
+    auction = random_auction(rng)
+    mechanism = random_priority_lottery(rng, auction)
+    report = agreed(auction, mechanism, [0.5, 9][: seed % 3])
+    for witness in filter(None, (report.tie.witness, report.bic.witness)):
+        assert witness.gain == pytest.approx(gain_of(auction, mechanism, witness))
+    # A witness overrules a wrong reason, but in a large auction none might be found.
+    for name in structure.implied(auction, mechanism, [], 0).reasons:
+        assert getattr(report, name), name
+
+
+def test_a_bid_below_the_menu_is_passed_over_even_with_units_to_spare():
+    sale, fee = rm.Menu([2], [2], [[1]]), rm.Menu([0], [1], [[0]], [[1]])
+    mechanism = rm.PriorityLottery([0] * 3, [[[0]]], [1], [sale], [fee], 3)
+    assert agreed(attrs.evolve(TRIO, units=3), mechanism).ex_post_ir.witness.value == 1
+
+
+def test_a_large_bic_optimum_is_settled():
+    values = rm.Distribution([1, 2, 4], [0.5, 0.3, 0.2])
+    design = rm.optimal_bic(rm.Auction([rm.Buyer(values, rm.CARA(1))] * 40, 12), [0, 1, 2, 3, 4])
+    found = checks(rm.audit(design.instance, design.mechanism))
+    assert {check.evidence for check in found.values()} == {"exact"}
+    assert [name for name, check in found.items() if not check] == ["dsic", "tie"]
+    assert rm.recheck(design)
 
 
 def test_a_bad_menu_counts_only_if_it_can_be_reached():
