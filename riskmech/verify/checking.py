@@ -76,6 +76,8 @@ def check(claim: Claim, *, cases: int = 200, seed: int = 0, seconds: float = 10.
     if tested and _floats_are_too_coarse(tested, obstacle):
         return decided
     reason = proved.detail if obstacle is Obstacle.UNREADABLE else decided.detail
+    if reason == tested.detail:
+        return tested
     return evolve(tested, detail=f"{tested.detail}; no proof: {reason}")
 
 

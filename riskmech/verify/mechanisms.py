@@ -18,10 +18,11 @@ from riskmech.design.result import Design
 from riskmech.model import checks
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, Instance
+from riskmech.model.instance import Auction, Instance, Market
 from riskmech.model.outcome import Mechanism, Outcome
 from riskmech.verify.claims import Claim
 from riskmech.verify.conditions import implies
+from riskmech.verify.domains import OneOf
 from riskmech.verify.hard_cases import varied_auctions
 from riskmech.verify.kernel.nodes import Condition
 from riskmech.verify.sampling import sample
@@ -103,7 +104,7 @@ def assert_mechanism(
         If a property fails, with the smallest failing instance found and a witness. Also if no
         instance could be decided.
     InputError
-        If `build` is not a function, or a choice is not known.
+        If `build` is not a function, `instances` is not a strategy, or a choice is not known.
 
     Examples
     --------
@@ -118,6 +119,11 @@ def assert_mechanism(
     checks.choice(participation, ("ex_post", "interim"), "participation")
     if not callable(build):
         raise InputError("build must make a mechanism for each instance; pass lambda auction: …")
+    if not isinstance(instances, SearchStrategy | OneOf | Auction | Market):
+        raise InputError(
+            "instances must be a hypothesis strategy; pass one such as verify.auctions(), or "
+            "hypothesis.strategies.sampled_from(a_list)"
+        )
     names = ("feasible", f"{participation}_ir", truthfulness)
     tried: Counter[str] = Counter()
 

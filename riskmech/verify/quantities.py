@@ -28,6 +28,13 @@ def _any_symbol(values: Iterable[Any]) -> bool:
     return any(isinstance(value, Term) for value in values)
 
 
+def _extreme(name: str, pick: Callable[..., Any], values: tuple[Any, ...]) -> Any:
+    """The maximum or minimum. One list would be its own extreme, and compare as lists do."""
+    if len(values) == 1 and isinstance(values[0], Iterable):
+        raise InputError(f"{name} takes each value as an argument; write {name}(*values)")
+    return reduce(partial(term, pick.__name__), values) if _any_symbol(values) else pick(values)
+
+
 def maximum(*values: Any) -> Any:
     """The greatest of some numbers or symbols. Python's `max` cannot compare symbols.
 
@@ -47,7 +54,7 @@ def maximum(*values: Any) -> Any:
     >>> verify.maximum(10, 40, 25)
     40
     """
-    return reduce(partial(term, "max"), values) if _any_symbol(values) else max(values)
+    return _extreme("maximum", max, values)
 
 
 def minimum(*values: Any) -> Any:
@@ -69,7 +76,7 @@ def minimum(*values: Any) -> Any:
     >>> verify.minimum(10, 40, 25)
     10
     """
-    return reduce(partial(term, "min"), values) if _any_symbol(values) else min(values)
+    return _extreme("minimum", min, values)
 
 
 def top_k_utility(utility: Any, k: Any, amounts: Iterable[Any]) -> Any:

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.strategies import SearchStrategy
 
 from riskmech.model.distribution import Distribution
+from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, Buyer, Market
 from riskmech.model.utility import CARA, CRRA, Capped, Linear, PiecewiseLinear, Power, Utility
 from riskmech.probability.joint import JointLaw
@@ -23,6 +24,15 @@ _WEIGHTS = st.integers(1, 4) | st.integers(1, 40)
 _ONE_TO_THREE = st.integers(1, 3)
 _ONE_TO_FOUR = st.integers(1, 4)
 _ONE_TO_EIGHT = st.integers(1, 8)
+
+
+def _require_strategies(**arguments: object) -> None:
+    for name, given in arguments.items():
+        if not isinstance(given, SearchStrategy):
+            raise InputError(
+                f"{name} must be a hypothesis strategy, but is {given!r:.60}; for one value, "
+                "import hypothesis.strategies as st, and write st.just(value)"
+            )
 
 
 def _several(elements: SearchStrategy[Any], counts: SearchStrategy[int]) -> SearchStrategy[Any]:
@@ -85,6 +95,7 @@ def distributions(
     >>> print(verify.sample(lemma, cases=20).status)
     tested
     """
+    _require_strategies(values=values, weights=weights, sizes=sizes)
     plain = _plain_distributions(values, weights, sizes)
     if values is _ANY_VALUES and weights is _ANY_WEIGHTS:
         return plain | sizes.flatmap(hard_distributions)
@@ -165,6 +176,7 @@ def joint_laws(
     >>> print(verify.sample(lemma, cases=20).status)
     tested
     """
+    _require_strategies(variables=variables, values=values, weights=weights, sizes=sizes)
     pairs = variables.flatmap(
         lambda count: _several(st.tuples(st.tuples(*[values] * count), weights), sizes)
     )
@@ -207,6 +219,7 @@ def buyers(
     >>> print(verify.sample(lemma, cases=20).status)
     tested
     """
+    _require_strategies(values=values, utility=utility)
     return st.builds(Buyer, values, utility)
 
 
@@ -245,6 +258,7 @@ def auctions(
     >>> print(verify.sample(lemma, cases=20).status)
     tested
     """
+    _require_strategies(buyers=buyers, units=units, seller=seller)
     return st.builds(Auction, buyers, units, seller)
 
 
@@ -287,5 +301,6 @@ def markets(
     >>> print(verify.sample(lemma, cases=20).status)
     tested
     """
+    _require_strategies(buyers=buyers, items=items, values=values, seller=seller)
     tables = items.flatmap(lambda count: _several(_several(values, st.just(count)), buyers))
     return st.builds(Market, tables, seller)

@@ -140,3 +140,19 @@ def test_a_users_mechanism_is_tested_in_one_call():
         verify.assert_mechanism(lambda auction: FIRST_PRICE)
     with pytest.raises(AssertionError, match="feasible fails"):
         verify.assert_mechanism(lambda _: Rule(lambda b: (range(len(b)), [0] * len(b))))
+
+
+@pytest.mark.parametrize("checker", [verify.check, verify.sample])
+def test_a_list_is_not_its_own_maximum(checker):
+    false = claim(xs=Reals(3))(lambda xs: verify.maximum(xs) <= verify.minimum(xs))
+    with pytest.raises(rm.InputError, match=r"maximum\(\*values\)"):
+        checker(false)
+    with pytest.raises(rm.InputError, match=r"minimum\(\*values\)"):
+        verify.minimum(x for x in (1, 2))
+    assert (verify.maximum(3), verify.minimum(3)) == (3, 3)
+
+
+def test_one_reason_for_no_verdict_is_given_once():
+    joined = claim(x=Real())(lambda x: at_most(0, x) and at_most(x, 1))
+    verdict = verify.check(joined)
+    assert (verdict.status, verdict.detail.count("all_of")) == ("unknown", 1)

@@ -158,3 +158,27 @@ def test_a_refusal_off_the_support_is_reported_and_hides_nothing():
         verify.assert_mechanism(refusing(lambda a, i, bid: bid <= a.prices[-1], fault))
     with pytest.raises(rm.InputError, match="this bid is refused"):
         verify.assert_mechanism(refusing(lambda a, i, bid: False, fault))
+
+
+@pytest.mark.parametrize(
+    ("make", "name"),
+    [
+        (verify.distributions, "sizes"),
+        (verify.joint_laws, "variables"),
+        (verify.buyers, "utility"),
+        (verify.auctions, "units"),
+        (verify.markets, "items"),
+    ],
+)
+def test_a_plain_value_in_place_of_a_strategy_is_explained(make, name):
+    with pytest.raises(rm.InputError, match=rf"{name} must be a hypothesis strategy.*st\.just"):
+        make(**{name: 2})
+
+
+def test_instances_of_your_own_need_a_strategy():
+    sales = [rm.Auction([rm.Buyer(rm.Distribution([1, 2], [0.5, 0.5]))] * 2, 1)]
+    for wrong in (sales, verify.auctions):
+        with pytest.raises(rm.InputError, match="sampled_from"):
+            verify.assert_mechanism(rm.myerson, wrong)
+    for right in (st.sampled_from(sales), verify.OneOf(*sales), sales[0]):
+        assert verify.assert_mechanism(rm.myerson, right, cases=2)
