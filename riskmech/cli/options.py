@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 import riskmech as rm
 from riskmech.cli.output import report
+from riskmech.io.documents import TABLE_SUFFIXES
 from riskmech.io.files import located, writable_target
 from riskmech.io.instances import buyer_count
 from riskmech.io.notation import parse_utility, utility_notations
@@ -161,7 +162,7 @@ def read_sale(options: SaleOptions) -> Sale:
 
 def _from_file(path: Path, options: SaleOptions) -> rm.Auction | rm.Market:
     sizes = [n for n in ("points", "buyers", "buyer_utility") if getattr(options, n) is not None]
-    if path.suffix.casefold() in (".csv", ".tsv", ".xlsx"):
+    if path.suffix.casefold() in TABLE_SUFFIXES:
         raise rm.InputError(f"{path}: it is a table of bids; pass it with --bids")
     for name in (*reading_options(options.columns, options.table), *sizes):
         raise rm.InputError(f"{flag(name)} goes with --bids; drop it, or edit the instance")

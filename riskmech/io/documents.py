@@ -14,6 +14,7 @@ from riskmech.model.errors import FileError, InputError, TooLargeError
 
 MOST_DEPTH = 64
 MOST_TOML_BYTES = 16 * 2**20
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 _QUOTED = re.compile(r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?|#[^\n]*+')
 _LONG_KEY = re.compile(rf"^(?:[^.=,\n]*+\.){{{MOST_DEPTH}}}", re.MULTILINE)
@@ -22,7 +23,12 @@ _LONG_KEY = re.compile(rf"^(?:[^.=,\n]*+\.){{{MOST_DEPTH}}}", re.MULTILINE)
 def read_document(path: PathLike) -> dict[str, Any]:
     """The table in a JSON or TOML file."""
     suffix = Path(path).suffix.casefold()
-    text, _ = decode(read_bytes(path, MOST_TOML_BYTES if suffix == ".toml" else MOST_BYTES))
+    raw = read_bytes(path, MOST_TOML_BYTES if suffix == ".toml" else MOST_BYTES)
+    if suffix in TABLE_SUFFIXES and not raw.startswith(b"{"):  # `save` takes any name
+        raise FileError(
+            "it is a table, not an instance or a saved design; read bids with --bids or read_bids"
+        )
+    text, _ = decode(raw)
     is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
     bare = _QUOTED.sub("", text)
     marks = np.frombuffer(re.sub(r"[^\[\]{}]+", "", bare).encode(), np.uint8)

@@ -7,6 +7,7 @@ the file. An older file passes through `migrations` first.
 
 import json
 import math
+import os
 from functools import cache
 from types import UnionType
 from typing import TYPE_CHECKING, Any, TypeVar, get_args, get_origin, overload
@@ -16,6 +17,7 @@ from riskmech.io.documents import read_document, require_kind, table_of, with_ke
 from riskmech.io.files import MOST_BYTES, PathLike, located, unknown, write_atomically
 from riskmech.io.migrations import VERSION, migrated
 from riskmech.model import checks
+from riskmech.model.display import Tabular
 from riskmech.model.errors import InputError, RiskmechError, TooLargeError
 from riskmech.model.outcome import Mechanism
 from riskmech.model.records import RECORDS, is_built_in
@@ -126,6 +128,22 @@ def _converter() -> "cattrs.Converter":
     return converter
 
 
+def _require_content(content: object) -> None:
+    """Refuse what is not one instance, mechanism or design, each with its own remedy."""
+    if content is None:
+        raise InputError("there is nothing to save; pass an instance, a mechanism or a design")
+    if is_built_in(content):
+        return
+    if isinstance(content, str | os.PathLike):
+        raise InputError("a path cannot be saved; it comes second, as in save(content, path)")
+    if type(content) in (list, tuple, set, dict):
+        raise InputError("a collection cannot be saved; give each entry a file of its own")
+    if isinstance(content, Tabular):
+        raise InputError(
+            "a report cannot be saved; save the design, or use a comparison's write_csv"
+        )
+
+
 def save(content: object, path: PathLike) -> None:
     """Write an instance, a built-in mechanism or a design as standard JSON.
 
@@ -163,8 +181,7 @@ def save(content: object, path: PathLike) -> None:
     ...     json.loads(path.read_text())["content"]
     {'type': 'PostedPrices', 'prices': [40.0, 'inf'], 'units': 1, 'order': [0, 1]}
     """
-    if content is None:
-        raise InputError("there is nothing to save; pass an instance, a mechanism or a design")
+    _require_content(content)
     document = {"format": "riskmech", "version": VERSION, "content": as_data(content)}
     text = json.dumps(document, allow_nan=False) + "\n"
     if len(text) > MOST_BYTES:

@@ -214,3 +214,27 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(rm.FileError, match="No space left"):
         rm.save(instance_a(1), path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["precious"]
+
+
+def test_save_names_the_real_mistake(tmp_path):
+    design, path = built("posted prices"), tmp_path / "design.json"
+    for name in (path, str(path)):
+        with pytest.raises(rm.InputError, match=r"save\(content, path\)"):
+            rm.save(name, design)
+    for several in ([design], {"prices": design}):
+        with pytest.raises(rm.InputError, match="a file of its own"):
+            rm.save(several, path)
+    with pytest.raises(rm.InputError, match="write_csv"):
+        rm.save(rm.evaluate(design.instance, design.mechanism), path)
+    assert not path.exists()
+
+
+@pytest.mark.parametrize("read", [rm.load, rm.read_instance])
+def test_a_table_of_bids_is_not_called_broken_toml(read, tmp_path):
+    path = tmp_path / "bids.CSV"
+    path.write_text("lot,bid\n1,20\n")
+    with pytest.raises(rm.FileError, match="read_bids"):
+        read(path)
+    auction = built("posted prices").instance
+    rm.save(auction, path)
+    assert read(path) == auction
