@@ -1,5 +1,6 @@
 import csv
 import io
+import itertools
 import math
 import re
 
@@ -200,3 +201,49 @@ def test_a_sampled_row_shows_its_intervals():
     assert record["shortfall_low"] < record["shortfall_high"]
     (line,) = [line for line in str(table).splitlines() if line.startswith("own")]
     assert line.count(" to ") == 2  # the shortfall is 0.0% at both ends
+
+
+def test_a_wrong_name_is_answered_with_the_right_ones():
+    table = rm.compare(auction_of([{1: 0.7, 10: 0.3}], 1))
+    assert "Myerson" in table
+    assert "myerson" not in table
+    with pytest.raises(KeyError, match=r"no row 'myerson'.*'Myerson'"):
+        table["myerson"]
+
+
+def test_the_ranking_says_which_figures_buyers_would_spoil():
+    auction = auction_of([{1: 0.5, 10: 0.5}] * 2, 1)
+    table = rm.compare(auction, {"pay your bid": FIRST_PRICE, "Vickrey": rm.SecondPrice(1)})
+    ranking = str(table).split("\n\n")[0].splitlines()
+    assert ranking[1].startswith("1  pay your bid")
+    assert ranking[-1] == "valued at truthful bids, but not found truthful: pay your bid"
+    assert "not found truthful" not in str(rm.compare(auction))
+
+
+def crowded_menu():
+    values = [*range(100, 200, 4), 400]
+    return plot.menu(rm.Menu(values, [90], [[value / 400] for value in values]))
+
+
+def crowded_frontier():
+    buyer = rm.Buyer(rm.Distribution.from_samples(range(20, 120, 5)))
+    return plot.risk_frontier(rm.Auction([buyer] * 6, 3), [0.001, 0.003, 0.005, 0.008, 0.012, 0.3])
+
+
+@pytest.mark.parametrize(("draw", "last"), [(crowded_menu, "100%"), (crowded_frontier, "a = 0.3")])
+def test_no_label_is_written_over_another(draw, last):
+    axes = draw()
+    axes.figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in axes.texts]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+    assert len(boxes) > 2
+    assert axes.texts[-1].get_text() == last
+
+
+def test_plots_name_the_remedy_for_a_wrong_argument():
+    design = built("posted prices")
+    with pytest.raises(rm.InputError, match=r"'mine'.*evaluate\(instance, mechanism\)"):
+        plot.revenue_laws({"mine": design})
+    for wrong in ("prices.png", matplotlib.pyplot.subplots(1, 2)[1]):
+        with pytest.raises(rm.InputError, match="ax must be one matplotlib Axes"):
+            plot.price_ladder(design, wrong)

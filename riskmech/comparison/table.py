@@ -92,7 +92,15 @@ class _Ranking(Tabular):
             for row in self.rows
             if row.certainty_equivalent_bound is not None
         )
-        return "best possible: a proved bound for the mechanism's class:" + "".join(classes)
+        note = "best possible: a proved bound for the mechanism's class:" + "".join(classes)
+        doubtful = [
+            printable(row.name)
+            for row in self.rows
+            if not (row.audit.dsic or row.audit.tie or row.audit.bic)
+        ]
+        if doubtful:
+            note += f"\nvalued at truthful bids, but not found truthful: {', '.join(doubtful)}"
+        return note
 
 
 @frozen
@@ -129,8 +137,18 @@ class Comparison(Tabular):
 
     def __getitem__(self, name: str) -> Row:
         """The row of this name."""
+        if name not in self:
+            names = [row.name for row in self.rows]
+            raise KeyError(f"there is no row {name!r}; use one of {names}, or go through .rows")
+        return self._by_name()[name]
+
+    def __contains__(self, name: object) -> bool:
+        """Whether a row has this name."""
+        return name in self._by_name()
+
+    def _by_name(self) -> dict[str, Row]:
         shown = {shown_name(row.name, self.instance): row for row in self.rows}
-        return (shown | {row.name: row for row in self.rows})[name]
+        return shown | {row.name: row for row in self.rows}
 
     def records(self) -> list[dict[str, Any]]:
         """The table as plain data, ready for JSON or `pandas.DataFrame`.

@@ -20,7 +20,7 @@ from riskmech.model.cost import without_cost
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
 from riskmech.model.instance import require_auction
-from riskmech.plot.axes import LAST_QUANTILE, Drawing, styled_axes
+from riskmech.plot.axes import LAST_QUANTILE, Drawing, styled_axes, thin_labels
 from riskmech.probability.band import lower_band
 from riskmech.sampling_error import sorted_sample
 
@@ -35,6 +35,9 @@ MOST_PATHS = 8
 
 LEAST_DRAWN_CHANCE = 5e-4
 """A payment of a menu that is less likely than this is not drawn."""
+
+FEW_REPORTS = 6
+"""Up to this many reports, a menu's labels go beside its discs. Beyond, they go above or below."""
 
 DISC_AREA = 500
 """The area, in square points, of the disc of a payment that is certain."""
@@ -231,6 +234,7 @@ def menu(offers: Menu, ax: Axes | None = None) -> Drawing:
     """Draw what each report pays in one buyer's menu.
 
     A disc's area is the chance of winning at that payment. A ring is the chance of losing at it.
+    Each is labelled with its chance, unless the label would touch another.
 
     Parameters
     ----------
@@ -261,6 +265,7 @@ def menu(offers: Menu, ax: Axes | None = None) -> Drawing:
         raise InputError("this plot needs one Menu; pass design.mechanism.menus[buyer]")
     ax = styled_axes(ax, "reported value", "payment")
     ax.axline((0, 0), slope=1, color="0.7", linestyle=":", label="payment = value")
+    labels = []
     for side, (label, face) in enumerate((("wins and pays", "C0"), ("loses and pays", "none"))):
         reports, columns = np.nonzero(offers.chances[:, side] >= LEAST_DRAWN_CHANCE)
         xs, ys = np.take(offers.values, reports), np.take(offers.payments, columns)
@@ -270,10 +275,14 @@ def menu(offers: Menu, ax: Axes | None = None) -> Drawing:
             ax.scatter(xs, ys, areas, facecolors=face, edgecolors=f"C{side}", label=label)
         for x, y, chance in zip(xs, ys, chances, strict=True):
             shift = (4 + 11 * chance**0.5) * (1 - 2 * side)
-            ax.annotate(
-                f"{chance:.0%}" if chance >= 0.01 else "<1%", (x, y), xytext=(shift, 0),
-                textcoords="offset points", va="center", ha=("left", "right")[side],
-            )  # fmt: skip
+            place: dict[str, Any] = (
+                {"xytext": (shift, 0), "ha": ("left", "right")[side], "va": "center"}
+                if len(offers.values) <= FEW_REPORTS
+                else {"xytext": (0, shift), "ha": "center", "va": ("bottom", "top")[side]}
+            )
+            text = f"{chance:.0%}" if chance >= 0.01 else "<1%"
+            labels.append(ax.annotate(text, (x, y), textcoords="offset points", **place))
     ax.legend(loc="upper left", markerscale=0.5)
     ax.margins(0.12)
+    thin_labels(ax, labels)
     return ax

@@ -19,15 +19,11 @@ from riskmech.model.display import figure, printable
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, require_auction
 from riskmech.model.revenue import Evidence, RevenueLaw
-from riskmech.model.tolerances import AGREEMENT, NEAR_ZERO
 from riskmech.model.utility import CARA, Linear
-from riskmech.plot.axes import LAST_QUANTILE, Drawing, styled_axes
+from riskmech.plot.axes import LAST_QUANTILE, Drawing, styled_axes, thin_labels
 
 BAND_POINTS = 150
 """The number of revenues at which the band around an inexact distribution is computed."""
-
-LABEL_DISTANCE = 0.08
-"""A point of the frontier is labelled if it is this share of an axis from the last label."""
 
 
 def _shade_band(ax: Axes, distribution: RevenueLaw, low: float, high: float, color: Any) -> None:
@@ -80,7 +76,13 @@ def revenue_laws(results: Comparison | Mapping[str, Evaluation], ax: Axes | None
         evaluations = tuple(row.evaluation for row in results.rows)
     elif isinstance(results, Mapping) and results:
         money, names = "revenue", list(results)
-        evaluations = checks.list_of(results.values(), Evaluation, "results")
+        evaluations = tuple(results.values())
+        for name, result in results.items():
+            if not isinstance(result, Evaluation):
+                raise InputError(
+                    f"{name!r} is not an Evaluation; pass the result of "
+                    "evaluate(instance, mechanism) for each name"
+                )
     else:
         raise InputError("there is nothing to plot; pass a Comparison, or names with evaluations")
     distributions = [own.revenue for own in evaluations]
@@ -115,7 +117,8 @@ def risk_frontier(
     """Draw the mean of revenue against its standard deviation, as risk aversion grows.
 
     Each point is the result of `design_posted_prices` for one CARA seller. The risk-neutral seller
-    is always drawn. With a `cost`, both figures are of profit.
+    is always drawn. With a `cost`, both figures are of profit. A label that would touch
+    another is left out.
 
     Parameters
     ----------
@@ -160,14 +163,15 @@ def risk_frontier(
     ax = styled_axes(ax, f"standard deviation of {money}", f"mean {money}")
     points = np.array([(own.standard_deviation, own.mean) for own in distributions.values()])
     ax.plot(*points.T, marker="o")
-    extent = np.ptp(points, axis=0) + AGREEMENT * points.max() + NEAR_ZERO
-    labelled = None
-    for aversion, point in zip(distributions, points, strict=True):
-        if labelled is None or (np.abs(point - labelled) / extent).max() > LABEL_DISTANCE:
-            labelled = point
-            label = f"a = {aversion:.2g}" if aversion else "neutral"
-            ax.annotate(
-                label, tuple(point), xytext=(7, -11 if aversion else 6), textcoords="offset points"
-            )
+    labels = [
+        ax.annotate(
+            f"a = {aversion:.2g}" if aversion else "neutral",
+            tuple(point),
+            xytext=(7, -11 if aversion else 6),
+            textcoords="offset points",
+        )
+        for aversion, point in zip(distributions, points, strict=True)
+    ]
     ax.margins(0.15)
+    thin_labels(ax, labels)
     return ax
