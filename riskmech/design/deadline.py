@@ -39,6 +39,14 @@ PLANNED_SHARE = 0.8
 """Only this share of the time to the end is planned on, because durations are rough."""
 
 
+class _DefaultLimit(float):
+    """Seconds that the caller did not ask for. The type tells them from an equal limit."""
+
+
+DEFAULT_TIME_LIMIT: float = _DefaultLimit(60)
+"""It stops a search, but unlike a limit that the caller passes, refuses nothing."""
+
+
 class OutOfTimeError(Exception):
     """Leaves a long step of a search, whose caller keeps what it had before that step."""
 
@@ -48,6 +56,7 @@ class Deadline:
 
     def __init__(self, time_limit: float | None = None) -> None:
         seconds = math.inf if time_limit is None else checks.positive(time_limit, "time_limit")
+        self.limit, self.is_default = seconds, isinstance(time_limit, _DefaultLimit)
         now = monotonic()
         self._allowance = OVERRUN_SECONDS + (1 + OVERRUN_SHARE) * seconds
         self._stop, self._end = now + seconds, now + self._allowance
@@ -56,7 +65,7 @@ class Deadline:
     @property
     def is_limited(self) -> bool:
         """Whether there is a time limit at all."""
-        return math.isfinite(self._allowance)
+        return math.isfinite(self.limit)
 
     @property
     def left(self) -> float:
@@ -75,6 +84,13 @@ class Deadline:
         self.note("time limit")
         return True
 
+    def stopped_solver(self) -> bool:
+        """Whether it was this clock that made a solver give up just now. A yes is noted."""
+        if self.left > CLOCK_SLACK:
+            return False
+        self.note("time limit")
+        return True
+
     def interrupt(self) -> None:
         """Raise `OutOfTimeError` if a search must stop."""
         if self.stops():
@@ -89,7 +105,7 @@ class Deadline:
 
     def require(self, seconds: float, remedy: str) -> None:
         """Refuse if the unavoidable steps are too long for the limit. The clock plays no part."""
-        if seconds > self._allowance:
+        if seconds > self._allowance and not self.is_default:
             raise TooLargeError(
                 f"even with no search this takes {seconds:.1f} s or more, which time_limit does "
                 f"not allow; pass time_limit={math.ceil(seconds)} or more, or {remedy}"
@@ -110,9 +126,9 @@ class Deadline:
 
     def stopping_after(self, seconds: float) -> "Deadline":
         """A clock with the same end, on which a search gets so many seconds. Its notes are new."""
-        own = Deadline()
+        own = copy(self)
+        own._notes = []
         if self.is_limited:
-            own._allowance, own._end = self._allowance, self._end
             own._stop = min(monotonic() + max(seconds, CLOCK_SLACK), self._end)
         return own
 
@@ -132,7 +148,8 @@ class Deadline:
         try:
             yield
         except SolverError:
-            self.note("solver failure" if self.left > CLOCK_SLACK else "time limit")
+            if not self.stopped_solver():
+                self.note("solver failure")
 
     @contextmanager
     def until_stopped(self) -> Iterator[None]:
@@ -140,6 +157,5 @@ class Deadline:
         try:
             yield
         except (OutOfTimeError, SolverError):
-            if self.left > CLOCK_SLACK:
+            if not self.stopped_solver():
                 raise
-            self.note("time limit")

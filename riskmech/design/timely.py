@@ -33,7 +33,7 @@ def require_time(
     """Refuse at once an auction, with or without a cost, whose `least` seconds do not fit."""
     if not cost_of(auction):
         require_auction(auction)
-    if not deadline.is_limited:
+    if not deadline.is_limited or deadline.is_default:
         return
     remedy = "use fewer buyers, or fewer values (see Distribution.coarsened)"
     if len(auction.buyers) > FIRST_BUYERS:  # grouping them all might itself take seconds

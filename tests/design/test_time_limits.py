@@ -1,8 +1,11 @@
 """Time limits, on clocks that the tests move themselves."""
 
+import inspect
 import itertools
 import math
+import pickle
 import re
+from decimal import Decimal
 from functools import cache, partial
 
 import numpy as np
@@ -12,12 +15,13 @@ import riskmech as rm
 from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design import cost, deadline, durations, result, timely
 from riskmech.design.deadline import Deadline
+from riskmech.design.dsic import deterministic, optimal
 from riskmech.design.relaxation import ex_ante
 from riskmech.design.relaxation.tilting import quick_bound
 from riskmech.design.search.ascent import ascend
 from riskmech.probability import ranking
 from tests import oracles
-from tests.instances import auction_of
+from tests.instances import auction_of, lottery_sale
 
 PMF = {0.0: 0.2, 2.0: 0.4, 5.0: 0.3, 11.0: 0.1}
 BUYER = rm.Buyer(rm.Distribution.from_pmf(PMF))
@@ -80,6 +84,49 @@ def test_the_default_limit_of_the_optimum_refuses_nothing(units, seller, monkeyp
     assert (design.certainty_equivalent, design.cut_short) == (pytest.approx(optimum), None)
     with pytest.raises(rm.TooLargeError, match="pass time_limit"):
         rm.optimal_dsic(auction, time_limit=60.0)
+
+
+@pytest.mark.parametrize("source", [rm.optimal_dsic, rm.optimal_bic, rm.check_border])
+def test_a_default_limit_is_still_one_in_another_process(source, monkeypatch, now):
+    default = inspect.signature(source).parameters["time_limit"].default
+    monkeypatch.setattr(durations, "PER_NUMBER", 1000.0)
+    design = rm.optimal_dsic(auction_of([PMF], 1), time_limit=pickle.loads(pickle.dumps(default)))
+    assert design.expected_utility == pytest.approx(5 * 0.4)
+
+
+def test_a_limit_may_be_a_decimal(now):
+    design = rm.optimal_bic(auction_of([PMF], 1), [2, 5], time_limit=Decimal(5))
+    assert design.expected_utility == pytest.approx(5 * 0.4)
+
+
+@pytest.mark.parametrize("designer", [rm.optimal_dsic, rm.design_dsic])
+@pytest.mark.parametrize("late", ["listing", "solving", "simple auctions"])
+def test_an_optimal_lottery_says_that_time_ended_the_search_for_a_sure_one(
+    designer, late, monkeypatch, now
+):
+    search = optimal.deterministic_optimum
+    module, name, slow = {
+        "listing": (optimal, "deterministic_optimum", lambda *a: now.append(99) or search(*a)),
+        "solving": (deterministic, "find_binary_point", lambda *_: now.append(99) or "unknown"),
+        "simple auctions": (
+            optimal,
+            "deterministic_optimum",
+            lambda *_: now.append(99) or "none found",
+        ),
+    }[late]
+    monkeypatch.setattr(module, name, slow)
+    design = designer(lottery_sale(), time_limit=60)
+    assert design.cut_short == "time limit"
+    assert design.method.startswith("optimal DSIC lottery (time ran out")
+    assert oracles.expected_utility(design.instance, design.mechanism) == pytest.approx(9.42)
+    assert design.ratio >= design.guarantee == result.OPTIMAL
+
+
+def test_a_search_for_a_sure_optimum_that_is_too_large_was_not_cut_short(monkeypatch, now):
+    monkeypatch.setattr(deterministic, "MOST_PRICES", 0)
+    design = rm.optimal_dsic(lottery_sale())
+    assert design.cut_short is None
+    assert "no deterministic auction was found" in design.method
 
 
 @pytest.mark.usefixtures("_always_late")

@@ -15,9 +15,9 @@ from typing import TypeAlias
 import numpy as np
 from attrs import frozen
 
-from riskmech.design.bic.column_generation import DEFAULT_TIME_LIMIT, Pricing, generate_columns
+from riskmech.design.bic.column_generation import Pricing, generate_columns
 from riskmech.design.bic.priority_rules import RuleMixture, ranking_by
-from riskmech.design.deadline import Deadline
+from riskmech.design.deadline import DEFAULT_TIME_LIMIT, Deadline
 from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
@@ -121,7 +121,7 @@ def check_border(
     """
     distributions = [buyer.values for buyer in require_auction(auction).buyers]
     deadline = Deadline(time_limit)
-    if time_limit is not DEFAULT_TIME_LIMIT:
+    if not deadline.is_default:
         seconds = _round_seconds(auction)
         deadline.require(seconds, "use fewer buyers or values")
         deadline = deadline.leaving(seconds)

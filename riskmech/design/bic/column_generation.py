@@ -17,9 +17,6 @@ from riskmech.solver.linear import Solution
 Columns = TypeVar("Columns")
 Duals = TypeVar("Duals")
 
-DEFAULT_TIME_LIMIT = 60.0
-"""It stops a search, but unlike a limit that the caller passes, refuses nothing."""
-
 LEAST_SECONDS = 0.2
 """A solve that has begun gets this long, however little time is left."""
 

@@ -19,17 +19,12 @@ from riskmech.analysis.classes import Participation
 from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design.bic.by_priority_rules import optimum_by_priority_rules
 from riskmech.design.bic.by_profiles import Centre, optimum_by_profiles
-from riskmech.design.bic.column_generation import DEFAULT_TIME_LIMIT
-from riskmech.design.deadline import Deadline
+from riskmech.design.deadline import DEFAULT_TIME_LIMIT, Deadline
 from riskmech.design.result import Design, assemble, best_of, bound_of, stamped, with_bound
 from riskmech.design.search.recentring import recentre
 from riskmech.design.sequential.menu_program import grid_terms
 from riskmech.design.sequential.portfolio import best_sequence
-from riskmech.design.sequential.sizes import (
-    FEWER,
-    MenuSize,
-    require_time_for_buyers,
-)
+from riskmech.design.sequential.sizes import FEWER, MenuSize, require_time_for_buyers
 from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.tabulated import OutcomeTable
@@ -110,14 +105,12 @@ def optimal_bic(
     (2.61, 2.5)
     """
     gap, deadline = checks.fraction(gap, "gap"), Deadline(time_limit)
-    # Identity, because a limit of 60 s that the caller passes must be kept like any other.
-    refusing = Deadline() if time_limit is DEFAULT_TIME_LIMIT else deadline
-    require_time_for_buyers(auction, refusing)
+    require_time_for_buyers(auction, deadline)
     terms = grid_terms(auction, payments, participation)
     size = MenuSize.of(auction, terms)
     size.require_every_row()
-    refusing.require(size.fallback_seconds(refusing), FEWER)
-    return _optimum(size, terms, gap, deadline, FALLBACK_SHARE * (time_limit or 0.0))
+    deadline.require(size.fallback_seconds(deadline), FEWER)
+    return _optimum(size, terms, gap, deadline, FALLBACK_SHARE * deadline.limit)
 
 
 def _optimum(

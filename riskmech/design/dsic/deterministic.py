@@ -69,7 +69,7 @@ def _search(
     rows: list[_Row] = [(list(own.values()), [], 1.0) for own in choices.values()]
     cases = 0
     for levels in np.ndindex(*(len(buyer.values.values) for buyer in auction.buyers)):
-        if deadline.left <= 0:
+        if deadline.stops():
             return "none found"
         options = _payment_options(auction, choices, levels)
         agreeing: list[dict[float, list[int]]] = [{paid: [] for paid in own} for own in options]
@@ -85,7 +85,10 @@ def _search(
 
     point = find_binary_point(_program(rows, next(variables)), deadline.left)
     if isinstance(point, str):
-        return "none exists" if point == "infeasible" else "none found"
+        if point == "infeasible":
+            return "none exists"
+        deadline.stopped_solver()
+        return "none found"
     prices: list[list[float]] = [[] for _ in auction.buyers]
     for (buyer, _), own_choices in choices.items():
         prices[buyer].append(next(price for price, at in own_choices.items() if point[at]))

@@ -6,7 +6,6 @@ when one is found that is as good.
 """
 
 from contextlib import suppress
-from functools import partial
 
 from attrs import evolve
 
@@ -16,7 +15,7 @@ from riskmech.analysis.bounds.sale_space import SaleSpace
 from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design import durations
 from riskmech.design.cost import for_profit
-from riskmech.design.deadline import Deadline
+from riskmech.design.deadline import DEFAULT_TIME_LIMIT, Deadline
 from riskmech.design.dsic.deterministic import deterministic_optimum
 from riskmech.design.dsic.histogram_program import HistogramProgram
 from riskmech.design.dsic.myerson import separable_optimum
@@ -42,9 +41,6 @@ from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, is_separable
 from riskmech.model.money import CentredUtility
 
-DEFAULT_TIME_LIMIT = 60.0
-"""It stops a search, but unlike a limit that the caller gives, refuses and replaces nothing."""
-
 SEPARABLE_RUNS = 3
 """Building, valuing and bounding Myerson's auction take as long as so many runs of it."""
 
@@ -52,6 +48,7 @@ DETERMINISTIC = "optimal DSIC auction"
 LOTTERY = {
     "none exists": "optimal DSIC lottery (no deterministic auction is as good)",
     "none found": "optimal DSIC lottery (no deterministic auction was found to be as good)",
+    "out of time": "optimal DSIC lottery (time ran out in the search for a deterministic auction)",
 }
 
 
@@ -78,6 +75,8 @@ def optimal_dsic(auction: Auction, *, time_limit: float | None = DEFAULT_TIME_LI
     Design
         The optimum among the mechanisms of the class `certificate.covers`. It is deterministic if
         such an optimum is found. Otherwise it is a `HistogramAuction`, and `method` says "lottery".
+        If time ends only the search for a deterministic one, `cut_short` says so, and the lottery
+        is still optimal and keeps its guarantee.
 
     Raises
     ------
@@ -101,20 +100,18 @@ def optimal_dsic(auction: Auction, *, time_limit: float | None = DEFAULT_TIME_LI
     (6.26, 1.0)
     """
     deadline = Deadline(time_limit)
-    is_default = time_limit is DEFAULT_TIME_LIMIT  # by identity, since a given 60 s must be kept
-    if not is_default:
-        require_time(auction, deadline)
-    return for_profit(auction, partial(_optimum, is_default=is_default), deadline)
+    require_time(auction, deadline)
+    return for_profit(auction, _optimum, deadline)
 
 
-def _optimum(auction: Auction, deadline: Deadline, *, is_default: bool) -> DsicDesign:
+def _optimum(auction: Auction, deadline: Deadline) -> DsicDesign:
     """`optimal_dsic` for an auction with no cost."""
     if is_separable(auction):
-        return timely_separable_optimum(auction, Deadline() if is_default else deadline)
+        return timely_separable_optimum(auction, Deadline() if deadline.is_default else deadline)
     space = SaleSpace.of(auction)
     fixed = fixed_prices(auction, deadline.for_fallback())
     found = histogram_optimum(auction, space, fixed, deadline)
-    if not found.cut_short:
+    if is_optimal(found):
         return found
     with suppress(TooLargeError):
         found = best_of([found, best_ranked(fixed, auction, deadline.for_fallback())])
@@ -142,7 +139,8 @@ def histogram_optimum(
         best, method = _deterministic_if_possible(
             auction, space, best, best.mechanism, fixed, deadline
         )
-    return evolve(best, method=method, guarantee=OPTIMAL, cut_short=None)
+    cut_short = deadline.cut_short if method == LOTTERY["out of time"] else None
+    return evolve(best, method=method, guarantee=OPTIMAL, cut_short=cut_short)
 
 
 def _solved(
@@ -186,8 +184,10 @@ def _deterministic_if_possible(
     if finding == "none found":
         for simple in (best_ranked, timely_adaptive):
             with suppress(TooLargeError):
-                if deadline.left > 0 and is_optimal(
+                if not deadline.stops() and is_optimal(
                     found := with_bound(simple(fixed, auction, deadline), bound)
                 ):
                     return found, DETERMINISTIC
+        if deadline.cut_short == "time limit":
+            finding = "out of time"
     return optimum, LOTTERY[finding]

@@ -15,7 +15,7 @@ from riskmech.design.dsic.optimal import histogram_optimum, timely_separable_opt
 from riskmech.design.dsic.transformed import DsicDesign, best_ranked
 from riskmech.design.posted_prices.adaptive import repricing_duration, timely_adaptive
 from riskmech.design.posted_prices.fixed import fixed_prices
-from riskmech.design.result import Design, best_of, stamped, with_bound
+from riskmech.design.result import Design, best_of, is_optimal, stamped, with_bound
 from riskmech.design.timely import require_time
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.model.errors import TooLargeError
@@ -87,7 +87,7 @@ def _best(auction: Auction, deadline: Deadline, repricing: float) -> DsicDesign:
     best: DsicDesign = fixed
     if _optimum_is_cheap(auction):
         best = histogram_optimum(auction, SaleSpace.of(auction), fixed, deadline)
-        if not best.cut_short:
+        if is_optimal(best):
             return best
     for improve, clock in (
         (best_ranked, deadline),
