@@ -14,7 +14,7 @@ import numpy as np
 
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.majorants import TangentMajorant
-from riskmech.design.deadline import CLOCK_SLACK, Deadline
+from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation.greedy import continuous_greedy, poisson_gains
 from riskmech.design.relaxation.polytope import Polytope
 from riskmech.design.relaxation.tangents import lowest_point
@@ -23,7 +23,7 @@ from riskmech.model.arrays import Floats
 from riskmech.model.errors import SolverError
 from riskmech.model.preferences import apply
 from riskmech.model.tolerances import TANGENT_FIT_GAP
-from riskmech.solver.linear import Simplex
+from riskmech.solver.linear import Simplex, Solution
 
 MOST_SOLVES = 10
 
@@ -39,12 +39,11 @@ def fit_tangent(polytope: Polytope, deadline: Deadline | None = None) -> tuple[l
         objective = polytope.sales.T @ _surrogate(polytope, intercept)
         try:
             found = simplex.maximize(objective, seconds=deadline.left)
-            duals = simplex.least_duals(objective, found)
         except SolverError:
-            if not (points and deadline.left <= CLOCK_SLACK):
+            if not (points and deadline.stopped_solver()):
                 raise
-            deadline.note("time limit")
             break
+        duals = timely_duals(simplex, objective, found, deadline)
         certificate = polytope.certify(TangentMajorant(intercept), duals)
         points.append(found.point)
         bounds.append(Bound.of(polytope.instance, certificate))
@@ -56,6 +55,16 @@ def fit_tangent(polytope: Polytope, deadline: Deadline | None = None) -> tuple[l
         if model(intercept) >= reached * (1 - TANGENT_FIT_GAP) or deadline.stops():
             break
     return points, min(bounds)
+
+
+def timely_duals(
+    simplex: Simplex, objective: Floats, found: Solution, deadline: Deadline
+) -> Floats:
+    """The `least_duals` of a solution. If time leaves only its own duals, the clock notes that."""
+    duals = simplex.least_duals(objective, found)
+    if duals is found.duals:
+        deadline.stopped_solver()
+    return duals
 
 
 def _surrogate(polytope: Polytope, intercept: float) -> Floats:

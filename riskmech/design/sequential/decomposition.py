@@ -24,7 +24,11 @@ from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation.tangents import lowest_point
 from riskmech.design.result import Design, assemble
 from riskmech.design.sequential.menu_program import class_indices
-from riskmech.design.sequential.menu_search import highest_payment_first, polished_once_ordered
+from riskmech.design.sequential.menu_search import (
+    can_polish,
+    highest_payment_first,
+    polished_once_ordered,
+)
 from riskmech.design.sequential.neighbours import NeighbourProgram
 from riskmech.design.sequential.sizes import MenuSize
 from riskmech.design.timely import timely_estimate
@@ -170,7 +174,8 @@ def decomposed_sequence(
     menus = [found[index] for index in classes]
     mechanism = Sequential(menus, auction.units, highest_payment_first(auction, menus))
     method = "sequence of menus, class by class"
-    if sum(len(menu.values) for menu in menus) * len(grid) <= MOST_POLISHED_VARIABLES:
+    variables = sum(len(menu.values) for menu in menus) * len(grid)
+    if can_polish(auction) and variables <= MOST_POLISHED_VARIABLES:
         responders = [programs[index].best_menu for index in classes]
         mechanism = polished_once_ordered(auction, terms, responders, mechanism, search)
         method = f"polished {method}"

@@ -18,7 +18,7 @@ from riskmech.analysis.bounds.bic import linearized
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.menu_space import Terms
 from riskmech.design.deadline import Deadline
-from riskmech.design.relaxation.ex_ante import certified_point, fit_tangent
+from riskmech.design.relaxation.ex_ante import certified_point, fit_tangent, timely_duals
 from riskmech.design.result import Design, M, assemble
 from riskmech.design.sequential.menu_program import MenuProgram
 from riskmech.design.timely import timely_estimate
@@ -82,5 +82,5 @@ def _greatest_revenue(problem: MenuProgram, deadline: Deadline) -> tuple[Floats,
     objective = polytope.sales.T @ surrogate
     simplex = Simplex(polytope.program)
     solution = simplex.maximize(objective, seconds=deadline.left)
-    certificate = problem.certify(None, simplex.least_duals(objective, solution))
+    certificate = problem.certify(None, timely_duals(simplex, objective, solution, deadline))
     return solution.point, Bound.of(problem.auction, certificate)

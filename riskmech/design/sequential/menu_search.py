@@ -69,13 +69,18 @@ def _steps(auction: Auction, menus: Sequence[Menu]) -> list[Step]:
     return [menu_step(b.values, menu) for b, menu in zip(auction.buyers, menus, strict=True)]
 
 
+def can_polish(auction: Auction) -> bool:
+    """Whether the buyers are few enough for sweeps of best responses."""
+    return len(auction.buyers) <= MOST_POLISHED
+
+
 def polished_sequence(
     problem: MenuProgram, start: Sequence[Menu], deadline: Deadline
 ) -> Sequential:
     """The best sequence that sweeps of best responses reach from these menus."""
     auction = problem.auction
     best = Sequential(start, auction.units, highest_payment_first(auction, start))
-    if len(start) > MOST_POLISHED or deadline.stops():
+    if not can_polish(auction) or deadline.stops():
         return best
     classes = class_indices([block.space for block in problem.blocks])
     solvers = [_responder(block, deadline) for block in problem.blocks]
@@ -95,7 +100,7 @@ def polished_once_ordered(
     deadline: Deadline,
 ) -> Sequential:
     """The same from one order only, for large menus, whose best responses are slow."""
-    if len(start.menus) > MOST_POLISHED or deadline.stops():
+    if deadline.stops():
         return start
     responses = _BestResponses(auction, terms, responders, start.menus, deadline)
     return responses.best(start, [start.order], LEAST_GAIN_WITH_MANY)

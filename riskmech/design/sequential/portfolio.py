@@ -2,7 +2,8 @@
 
 A small auction's relaxation is one linear program with every incentive row, so the theorems apply
 to its menus. A large auction's is solved class by class, and a theorem's share is then stated only
-where the ratio meets it. Posted prices on the grid stand in if the solver fails or time runs out.
+where the ratio meets it. Where it does not, the program with every row is solved too, if it fits.
+Posted prices on the grid stand in if the solver fails or time runs out.
 """
 
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ from riskmech.design.sequential.decomposition import decomposed_sequence
 from riskmech.design.sequential.ex_ante_menus import ExAnteMenus, require_usable_grid
 from riskmech.design.sequential.grid_prices import as_menus, grid_prices, participation_bound
 from riskmech.design.sequential.menu_program import MenuProgram
-from riskmech.design.sequential.menu_search import polished_sequence
+from riskmech.design.sequential.menu_search import can_polish, polished_sequence
 from riskmech.design.sequential.sizes import MenuSize
 from riskmech.mechanisms.sequential import Rounds, Sequential
 
@@ -46,9 +47,10 @@ def best_sequence(
         [*found, as_menus(auction, posted, bound or participation_bound(auction, terms))]
     )
     theorems_apply = size.is_small and bool(found)
-    may_retry = not size.is_small and size.allows_every_row and not deadline.is_limited
-    if may_retry and best.ratio < promised:
-        best = best_of([best, *_from_every_row(size, terms, eps, deadline)[0]])
+    if not size.is_small and size.allows_every_row and best.ratio < promised:
+        retry = deadline.leaving(size.program_seconds)  # polishing loads the rows a second time
+        if not retry.stops():
+            best = best_of([best, *_from_every_row(size, terms, eps, retry)[0]])
     stated = promised if theorems_apply or best.ratio >= promised else 0.0
     return stamped(best_of([best], stated), deadline)
 
@@ -68,7 +70,8 @@ def _from_every_row(
         if not evaluates:
             return [], relaxed.bound
         polished = polished_sequence(problem, relaxed.menus, search)
-        first = relaxed.design(polished, "polished sequence of menus", 0.0)
+        method = "polished sequence of menus" if can_polish(size.auction) else "sequence of menus"
+        first = relaxed.design(polished, method, 0.0)
         return [first, *_by_theorems(size, terms, relaxed, first)], relaxed.bound
     return [], None
 

@@ -11,9 +11,9 @@ import riskmech as rm
 from riskmech.analysis.bounds.menu_space import Terms
 from riskmech.design import deadline
 from riskmech.design.bic import border
-from riskmech.design.sequential import sizes, theorems
+from riskmech.design.sequential import menu_search, portfolio, sizes, theorems
 from riskmech.design.sequential.grid_prices import participation_bound
-from riskmech.solver import glop
+from riskmech.solver import glop, linear
 from tests import oracles
 from tests.instances import auction_of, averse_auction
 
@@ -94,3 +94,34 @@ def test_a_clock_for_one_search_ends_with_the_designers(seconds):
     whole = deadline.Deadline(10)
     part = whole.stopping_after(seconds)
     assert (part.left, part.spare) == pytest.approx((min(seconds, 14), whole.spare))
+
+
+def test_a_limit_that_is_ample_costs_a_large_auction_no_guarantee(monkeypatch):
+    auction = auction_of([PMF] * 3, 2)
+    monkeypatch.setattr(sizes, "SMALL", 0)
+    monkeypatch.setattr(portfolio, "decomposed_sequence", lambda *_: (None, None))
+    design = rm.design_sequential(auction, [1, 8], time_limit=60)
+    assert (design.guarantee, design.cut_short) == (rm.gamma(2), None)
+    monkeypatch.setattr(sizes, "PER_ENTRY", 1000.0)
+    design = rm.design_sequential(auction, [1, 8], time_limit=60)
+    assert (design.guarantee, design.cut_short) == (0, "time limit")
+
+
+@pytest.mark.parametrize("seller", [rm.Linear(), rm.Power(0.5)])
+def test_time_that_ends_the_choice_among_optimal_duals_shows(seller, monkeypatch):
+    def late(simplex, objective, found):
+        monkeypatch.setattr(deadline, "monotonic", lambda: 60.0)
+        return found.duals
+
+    monkeypatch.setattr(linear.Simplex, "least_duals", late)
+    monkeypatch.setattr(menu_search, "MOST_POLISHED", 0)
+    design = rm.design_sequential(auction_of([PMF] * 2, 1, seller), [1, 3, 8], time_limit=60)
+    assert design.cut_short == "time limit"
+
+
+@pytest.mark.parametrize("small", [sizes.SMALL, 0])
+def test_menus_too_many_to_polish_are_not_called_polished(small, monkeypatch):
+    monkeypatch.setattr(sizes, "SMALL", small)
+    monkeypatch.setattr(menu_search, "MOST_POLISHED", 1)
+    auction = auction_of([{2: 0.75, 4: 0.25}] * 2, 2, utility=rm.Power(0.5))
+    assert rm.design_sequential(auction, range(5)).method.startswith("sequence of menus")
