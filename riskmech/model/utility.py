@@ -13,7 +13,7 @@ from attrs import field, frozen
 
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
-from riskmech.model.concavity import require_shape
+from riskmech.model.concavity import require_shape, require_whole_shape
 from riskmech.model.errors import InputError
 from riskmech.model.records import RECORDS, saved_as
 from riskmech.model.utility_base import BuiltInUtility as BuiltInUtility
@@ -287,9 +287,10 @@ class PiecewiseLinear(BuiltInUtility):
 
     def _require_shape_within(self, least: float, top: float) -> None:
         # The constructor allows a share of the last utility for rounding, so a far point can hide
-        # a dent among the near ones, and a very short end piece can have any slope.
+        # a dent among the near ones. It compares only neighbours, so a very short piece can hide
+        # one too, or at an end have any slope.
         xs = np.unique([-top, *(x for x, _ in self.points[1:-1] if abs(x) < top), top])
-        require_shape(xs, self(xs), "PiecewiseLinear", abs(self(least)))
+        require_whole_shape(xs, self(xs), "PiecewiseLinear", abs(self(least)))
 
 
 @final

@@ -60,6 +60,8 @@ def test_a_table_of_a_concave_formula_is_accepted_despite_its_rounding(curve):
         ([(10, 10), (20, 5), (1e12, 1e10)], "decreasing"),
         ([(1, 9), (2, 10), (2 + 1e-9, 10 + 5e-9)], "not concave"),
         ([(1, 1), (1 + 1e-9, 1 - 5e-9)], "decreasing"),
+        ([(20, 20), (20 + 1e-9, 20 + 1e-9), (600, 6000)], "not concave"),
+        ([(10 + j, 10 - 9e-8 * j) for j in range(700)], "decreasing"),
     ],
 )
 def test_a_table_with_a_hidden_dent_opens_and_gets_no_figures(points, message, tmp_path):
