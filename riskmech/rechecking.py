@@ -135,9 +135,7 @@ def _value(design: Design[Mechanism], instance: Instance, value: Estimate) -> Fi
     if Evidence.SAMPLED in (value.evidence, design.evidence):
         slack += value.high - value.low
     # Myerson's theorem gives the designer of a ranked auction its value at any size, if U adds up.
-    by_theorem = isinstance(design.mechanism, RankedAuction) and is_separable(
-        require_auction(instance)
-    )
+    by_theorem = type(design.mechanism) is RankedAuction and is_separable(require_auction(instance))
     overstated = (design.evidence is Evidence.EXACT and low != high) or (
         value.evidence is Evidence.SAMPLED
         and design.evidence is not Evidence.SAMPLED

@@ -106,9 +106,10 @@ def _attempt(
 def _values(sale: Sale, design: Design[Mechanism]) -> tuple[Verdict, Verdict]:
     """The verdicts on the expected utility and the certainty equivalent."""
     mechanism, auction = design.mechanism, design.instance
-    if isinstance(auction, Auction) and isinstance(mechanism, PostedPrices):
+    # A subclass may have changed the rules, so only the exact types are valued.
+    if isinstance(auction, Auction) and type(mechanism) is PostedPrices:
         expected, money = posted.value(sale, auction, mechanism)
-    elif isinstance(auction, Auction) and isinstance(mechanism, RankedAuction):
+    elif isinstance(auction, Auction) and type(mechanism) is RankedAuction:
         expected, money = ranked.value(sale, auction, mechanism)
     else:
         kind = type(mechanism).__name__

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import mpmath
 import pytest
-from attrs import evolve
+from attrs import astuple, evolve
 from typer import Exit
 
 import riskmech as rm
@@ -145,6 +145,19 @@ def test_the_value_of_a_ranked_auction_encloses_a_sum_over_all_profiles(seed):
 @pytest.mark.parametrize("seller", [rm.Linear(), rm.Power(0.5), rm.CARA(40), *STEEP], ids=str)
 def test_the_value_of_myersons_auction_is_held_to_a_millionth(seller):
     assert_only_the_honest_figures_pass(rm.myerson(rm.Auction(BUYERS, 2, seller)), CLAIMS[:2])
+
+
+@pytest.mark.parametrize("designer", [rm.design_posted_prices, rm.myerson])
+def test_a_subclass_is_not_valued_by_the_rules_that_it_replaced(designer):
+    design = designer(rm.Auction(BUYERS, 2))
+
+    class NoSale(type(design.mechanism)):
+        def _decide(self, bids):
+            return rm.Outcome([], [0] * len(BUYERS))
+
+    forged = evolve(design, mechanism=NoSale(*astuple(design.mechanism, recurse=False)))
+    assert rm.evaluate(forged.instance, forged.mechanism).expected_utility == 0
+    assert findings(forged)["expected_utility"].holds is None
 
 
 @pytest.mark.parametrize("x", [Fraction(1, 3), Fraction(-1, 3), Fraction(10**30, 7)])
