@@ -114,6 +114,3 @@ prices_drawn_before_bids = Guarantee()
 
 shows_menus_in_turn = Guarantee()
 """Whether a buyer is shown its menu never depends on its own bid, so truthful menus make it TIE."""
-
-audited_by_interim_outcomes = Guarantee()
-"""It promises only interim properties, so a large audit reads them from `interim_outcomes`."""

@@ -43,6 +43,7 @@ from riskmech.model.lottery import collected, draw
 from riskmech.model.outcome import Outcome
 from riskmech.model.preferences import apply, is_linear
 from riskmech.model.records import saved_as
+from riskmech.model.tolerances import NEAR_ZERO
 from riskmech.probability.bracket import Estimate
 from riskmech.probability.ranking import RankedPairs
 
@@ -222,7 +223,6 @@ class PriorityLottery:
 
 
 capabilities.stock_limit.register(PriorityLottery)(own_units)
-capabilities.audited_by_interim_outcomes.declare(PriorityLottery)
 
 
 @capabilities.summary.register(PriorityLottery)
@@ -256,14 +256,15 @@ def _group_distributions(auction: Auction, mechanism: PriorityLottery) -> list[D
     return [by_group[group] for group in sorted(by_group)] if fits else None
 
 
-def _mixture(
-    chosen: Menu, passed_over: Menu, value: float, chance_chosen: float, chance_passed: float
+def mixture(
+    mechanism: PriorityLottery, group: int, bid: float, chances: Iterable[float]
 ) -> dict[BuyerOutcome, float]:
-    """The distribution of the allocation and payment of a buyer who may be chosen or not."""
+    """What a bid brings, given its chances of being chosen and of being passed over."""
+    menus = mechanism.chosen[group], mechanism.passed_over[group]
     lottery = collected(
         (weight * chance, own)
-        for weight, menu in ((chance_chosen, chosen), (chance_passed, passed_over))
-        for chance, own in menu.lottery(value)
+        for weight, menu in zip(chances, menus, strict=True)
+        for chance, own in menu.lottery(bid)
     )
     return {own: chance for chance, own in lottery}
 
@@ -278,36 +279,48 @@ def _own_lotteries(
     group = groups.pop(buyer)
     rivals = np.array(list(map(mechanism._ranks_of, groups, others)), float)
     rivals = rivals.reshape(len(groups), len(mechanism.rankings))
-    lotteries, menus = [], (mechanism.chosen[group], mechanism.passed_over[group])
+    lotteries = []
     for report in reports:
         own = mechanism._ranks_of(group, report)
         places = mechanism.units - (rivals < own).sum(axis=0)
         shares = np.clip(places / ((rivals == own).sum(axis=0) + 1), 0, 1) * np.isfinite(own)
         chances = np.array([shares, 1 - shares]) @ mechanism.probabilities
-        lotteries.append(_mixture(*menus, report, *chances.tolist()))
+        lotteries.append(mixture(mechanism, group, report, chances.tolist()))
     return lotteries
 
 
-@capabilities.interim_outcomes.register(PriorityLottery)
-def _interim(auction: Auction, mechanism: PriorityLottery) -> capabilities.Interim | None:
-    """None if the buyers are not those that the menus were made for, or a ranking has ties."""
+def interim_chances(auction: Auction, mechanism: PriorityLottery) -> list[Floats] | None:
+    """For each group, values × (chosen, passed over). A chance is 0 only if that cannot happen.
+
+    None if the buyers are not those that the menus were made for, or a ranking has ties.
+    """
     distributions = _group_distributions(auction, mechanism)
     if distributions is None:
         return None
     pairs = RankedPairs(distributions, mechanism.groups, mechanism.units)
-    chance_chosen = np.zeros(len(pairs.masses))
+    chosen, possible = np.zeros(len(pairs.masses)), np.zeros((len(pairs.masses), 2), bool)
     for weight, ranking in zip(mechanism.probabilities, mechanism.rankings, strict=True):
         ranks = np.concatenate(ranking)
         if len(set(ranks.tolist())) < len(ranks):
             return None
-        chance_chosen += weight * pairs.chances(np.argsort(ranks))
-    groups = zip(mechanism.chosen, mechanism.passed_over, pairs.split(chance_chosen), strict=True)
+        order = np.argsort(ranks)
+        chosen += weight * pairs.chances(order)
+        possible |= pairs.possible_fates(order) & (weight > 0)
+    chances = np.maximum(np.column_stack([chosen, 1 - chosen]), NEAR_ZERO)
+    return pairs.split(np.where(possible.all(axis=1, keepdims=True), chances, possible))
+
+
+@capabilities.interim_outcomes.register(PriorityLottery)
+def _interim(auction: Auction, mechanism: PriorityLottery) -> capabilities.Interim | None:
+    chances = interim_chances(auction, mechanism)
+    if chances is None:
+        return None
     by_group = [
         [
-            _mixture(chosen, passed_over, value, chance, 1 - chance)
-            for value, chance in zip(chosen.values, chances.tolist(), strict=True)
+            mixture(mechanism, group, value, own)
+            for value, own in zip(menu.values, chances[group].tolist(), strict=True)
         ]
-        for chosen, passed_over, chances in groups
+        for group, menu in enumerate(mechanism.chosen)
     ]
     return [by_group[group] for group in mechanism.groups]
 

@@ -165,6 +165,9 @@ SURPLUS_TIE = 1e-11
 NEGLIGIBLE_UTILITY_GAIN = 1e-7
 """By default, an audit ignores a gain below this share of the utility of the buyer's value."""
 
+RARE_CHOICE = 1e-6
+"""A chance of being chosen or passed over below this may have lost its digits to rounding."""
+
 PAYOFF_ROUNDING = 1e-9
 """In an audit, money below this share of a buyer's value is rounding error."""
 

@@ -17,7 +17,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskmech.model.arrays import Floats, Ints, tail_sums
+from riskmech.model.arrays import Bools, Floats, Ints, head_sums, tail_sums
 from riskmech.model.distribution import Distribution
 from riskmech.model.tolerances import RARE_PAIR
 from riskmech.probability.counts import add_rows, binomial
@@ -184,6 +184,15 @@ class RankedPairs:
         units, wins = min(self.units, len(self.groups)), np.empty(len(order))
         wins[order] = expected_winners(self.owners[order], self.masses[order], self.copies, units)
         return np.asarray(np.minimum(wins / self.volumes, 1.0))
+
+    def possible_fates(self, order: Ints) -> Bools:
+        """Pairs × (can be served, can be turned away) under one ranking, however rarely."""
+        places, starts = np.argsort(order), np.cumsum(self.sizes) - self.sizes
+        best, worst = np.minimum.reduceat(places, starts), np.maximum.reduceat(places, starts)
+        # At each place, the buyers who can be there or above, and those who are surely above.
+        can_reach = np.cumsum(np.bincount(best, self.copies, len(order)))
+        surely_above = head_sums(np.bincount(worst, self.copies, len(order)))
+        return np.column_stack([surely_above[places] < self.units, can_reach[places] > self.units])
 
     def chances_at(self, probes: Floats, scores: Floats) -> Floats:
         """Groups × probes: a buyer's chance of being served if its score were that probe.

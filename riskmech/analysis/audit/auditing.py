@@ -5,8 +5,8 @@ others' bids, and every report of buyer i. The ex post properties are checked on
 interim ones on the average of buyer i's lines, weighted by Pr[v_{−i}].
 
 Past the smallest instances, `structure` is asked first. If it leaves a property open, a small
-instance has all its lines checked, and a large one has a sample. A mechanism that promises only
-interim properties can state its interim outcomes, and those are then checked at any size.
+instance has all its lines checked, and a large one has a sample. A priority lottery promises only
+interim properties, and its interim outcomes are then checked at any size.
 """
 
 import itertools
@@ -18,17 +18,21 @@ import numpy as np
 from attrs import fields
 
 from riskmech.analysis import profiles
-from riskmech.analysis.audit import structure
+from riskmech.analysis.audit import menus, structure
 from riskmech.analysis.audit.findings import Audit, Check, Implied, Line, Witness
-from riskmech.analysis.audit.incentives import Incentives, Prospect, Violation, least_amount
+from riskmech.analysis.audit.incentives import (
+    Incentives,
+    Prospect,
+    Violation,
+    as_prospect,
+    least_amount,
+)
 from riskmech.analysis.profiles import NOTHING, Profile, Report, Result
-from riskmech.analysis.revenue.interim import known_interim
 from riskmech.mechanisms import capabilities
-from riskmech.mechanisms.capabilities import Interim
 from riskmech.model import checks
 from riskmech.model.cost import without_cost
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, Instance, identical_buyers, require_instance
+from riskmech.model.instance import Auction, Instance, require_instance
 from riskmech.model.lottery import joint
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
@@ -125,12 +129,10 @@ def audit(
     if _is_small(instance) and not _is_tiny(instance) and auditor.read_every_line(count):
         return auditor.findings(Evidence.EXACT, Evidence.EXACT)
     lines = Evidence.SAMPLED if auditor.read_sample(source) else Evidence.UNDECIDED
-    if capabilities.audited_by_interim_outcomes.holds_for(mechanism):
-        known = known_interim(instance, mechanism)
-        if known is not None and isinstance(instance, Auction):
-            auditor.judge_known(instance, known)
-            return auditor.findings(lines, Evidence.EXACT)
-    return auditor.findings(lines, lines)
+    averages = menus.priority_averages(instance, mechanism, extra_reports)
+    for buyer, prospects in averages or ():
+        auditor.judge_average(buyer, prospects)
+    return auditor.findings(lines, lines if averages is None else Evidence.EXACT)
 
 
 def _is_tiny(instance: Instance) -> bool:
@@ -177,13 +179,6 @@ def _sampled_lines(instance: Instance, rng: np.random.Generator) -> Iterator[Lin
         yield Line(buyer, sorted(values), bids[:buyer] + bids[buyer + 1 :])
 
 
-def _as_prospects(lotteries: capabilities.Lotteries) -> list[Prospect]:
-    return [
-        {(0 if wins else NOTHING, paid): chance for (wins, paid), chance in lottery.items()}
-        for lottery in lotteries
-    ]
-
-
 class _Auditor:
     """The working state of one audit."""
 
@@ -206,7 +201,7 @@ class _Auditor:
         self.witnesses |= implied.witnesses
         if implied.averages is not None:
             for buyer, prospects in implied.averages:
-                self._judge_average(buyer, prospects)
+                self.judge_average(buyer, prospects)
             self.reasons |= dict.fromkeys(("bic", "interim_ir"), "its interim payments were read")
         for line in implied.suspects:
             if self.is_settled():
@@ -228,7 +223,7 @@ class _Auditor:
                     return False
                 for report, prospect in enumerate(prospects):
                     totals[report].update({prize: line.weight * p for prize, p in prospect.items()})
-            self._judge_average(buyer, list(totals.values()))
+            self.judge_average(buyer, list(totals.values()))
         return True
 
     def read_sample(self, rng: np.random.Generator) -> bool:
@@ -236,16 +231,6 @@ class _Auditor:
         self.allowance = MOST_SAMPLED_RESULTS
         judged = map(self._judge, _sampled_lines(self.instance, rng))
         return sum(1 for _ in itertools.takewhile(bool, judged)) > 0
-
-    def judge_known(self, auction: Auction, interim: Interim) -> None:
-        """Judge interim outcomes that the mechanism stated, once for buyers who are alike."""
-        representatives = {
-            (id(interim[buyer]), class_index): buyer
-            for class_index, members in enumerate(identical_buyers(auction))
-            for buyer in members
-        }
-        for buyer in representatives.values():
-            self._judge_average(buyer, _as_prospects(interim[buyer]))
 
     def findings(self, lines: Evidence, averages: Evidence) -> Audit:
         """A witness settles a check. A sample of lines speaks for an average only if all pass."""
@@ -282,7 +267,8 @@ class _Auditor:
             self._note(name, violation, line.buyer, reports, line.others)
         return prospects
 
-    def _judge_average(self, buyer: int, prospects: Sequence[Prospect]) -> None:
+    def judge_average(self, buyer: int, prospects: Sequence[Prospect]) -> None:
+        """Judge the interim lotteries of a buyer's values, and then of the misreports."""
         values = [value for _, value in profiles.types(self.instance, buyer)]
         incentives = Incentives(values, prospects, self.smallest)
         violations = incentives.in_expectation(self._utility(buyer), self.tolerance)
@@ -299,7 +285,7 @@ class _Auditor:
         """The buyer's lottery for each report. Only the check of stock needs joint outcomes."""
         stated = capabilities.own_lotteries.of(self.mechanism)
         if stated and "feasible" in self.reasons:
-            return _as_prospects(stated(self.mechanism, line.buyer, reports, line.others))
+            return list(map(as_prospect, stated(self.mechanism, line.buyer, reports, line.others)))
         return [self._prospect(line, report) for report in reports]
 
     def _prospect(self, line: Line, report: Report) -> Prospect:

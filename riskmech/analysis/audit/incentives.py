@@ -12,7 +12,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from riskmech.analysis.profiles import Report
+from riskmech.analysis.profiles import NOTHING, Report
+from riskmech.mechanisms.menus import BuyerOutcome
 from riskmech.model import tolerances
 from riskmech.model.arrays import Floats
 from riskmech.model.instance import Instance
@@ -33,6 +34,11 @@ class Violation(NamedTuple):
     gain: float
     value: int
     report: int | None
+
+
+def as_prospect(lottery: Mapping[BuyerOutcome, float]) -> Prospect:
+    """A lottery in an auction, whose one item has the index 0."""
+    return {(0 if wins else NOTHING, paid): chance for (wins, paid), chance in lottery.items()}
 
 
 def least_amount(instance: Instance) -> float:

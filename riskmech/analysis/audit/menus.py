@@ -7,22 +7,32 @@ that in the menu.
 
 In a `PriorityLottery` a buyer's own bid moves which of two menus it meets. So only the properties
 of single outcomes, ex post participation and the absence of transfers, follow from the menus.
+The interim properties are read from each report's mixture of the two.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from riskmech.analysis.audit.findings import IMPLIED_BY_PRICES, Implied, Witness
-from riskmech.analysis.audit.incentives import Incentives, Prospect, Violation, least_amount
-from riskmech.analysis.profiles import NOTHING
-from riskmech.mechanisms.menus import Menu
-from riskmech.mechanisms.priority import PriorityLottery
+from riskmech.analysis.audit.incentives import (
+    Incentives,
+    Prospect,
+    Violation,
+    as_prospect,
+    least_amount,
+)
+from riskmech.mechanisms.menus import Menu, level_of
+from riskmech.mechanisms.priority import PriorityLottery, interim_chances, mixture
 from riskmech.mechanisms.rules import alike, are_intact, for_each_buyer, is_intact
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
-from riskmech.model.instance import Auction
+from riskmech.model.instance import Auction, Instance
+from riskmech.model.preferences import apply
+from riskmech.model.tolerances import NEGLIGIBLE_UTILITY_GAIN, RARE_CHOICE, WIN_CHANCE_ERROR
 from riskmech.probability.counts import demand
 
 MOST_PAIRS = 4_000_000
@@ -93,6 +103,44 @@ def implied_by_priority_menus(auction: Auction, mechanism: PriorityLottery) -> I
     return Implied(dict.fromkeys(holding, "it holds for each menu"))
 
 
+def priority_averages(
+    auction: Instance, mechanism: object, misreports: Sequence[Any]
+) -> list[tuple[int, list[Prospect]]] | None:
+    """The interim lotteries of each kind of buyer's values and misreports, if they are known."""
+    if not (isinstance(auction, Auction) and type(mechanism) is PriorityLottery):
+        return None
+    chances = interim_chances(auction, mechanism)
+    if chances is None:
+        return None
+    kinds = {(group, id(auction.buyers[i].utility)): i for i, group in enumerate(mechanism.groups)}
+    averages = []
+    for (group, _), buyer in kinds.items():
+        values = auction.buyers[buyer].values.values
+        reports = [*values, *misreports]
+        # The last row is for a report below every value, which is always passed over.
+        own = np.vstack([chances[group], [0, 1]])[[level_of(values, bid) for bid in reports]]
+        menus = mechanism.chosen[group], mechanism.passed_over[group]
+        rare = np.argwhere((own > 0) & (own < RARE_CHOICE)).tolist()
+        if _magnifies_rounding(auction, buyer, [(menus[side], reports[j]) for j, side in rare]):
+            return None
+        lotteries = map(partial(mixture, mechanism, group), reports, own.tolist())
+        averages.append((buyer, list(map(as_prospect, lotteries))))
+    return averages
+
+
+def _magnifies_rounding(auction: Auction, buyer: int, met: list[tuple[Menu, float]]) -> bool:
+    """Whether a finite loss in these (menu, report) pairs makes an error in their chances count."""
+    values, utility = auction.buyers[buyer].values.values, auction.buyers[buyer].utility
+    cases = [
+        (p, values[0] * wins - paid) for menu, bid in met for p, (wins, paid) in menu.lottery(bid)
+    ]
+    chances, payoffs = np.reshape(cases, (-1, 2)).T
+    losses = -chances * apply(utility, payoffs)
+    scale = apply(utility, max(values[-1], least_amount(auction)))
+    worst = losses[np.isfinite(losses)].max(initial=0.0)
+    return bool(WIN_CHANCE_ERROR * worst > NEGLIGIBLE_UTILITY_GAIN * scale)
+
+
 def distinct_menus(auction: Auction, shown: Iterable[tuple[int, Menu]]) -> list[tuple[int, Menu]]:
     """One (buyer, menu) pair for each different distribution, utility and menu."""
     buyers = auction.buyers
@@ -104,8 +152,7 @@ def _prospects(menu: Menu, reports: Sequence[float]) -> list[Prospect]:
     """The lottery of each report. Equal lotteries are one object."""
     lotteries = list(map(menu.lottery, reports))
     prospects = {
-        lottery: {(0 if own.wins else NOTHING, own.payment): chance for chance, own in lottery}
-        for lottery in set(lotteries)
+        lottery: as_prospect({own: chance for chance, own in lottery}) for lottery in set(lotteries)
     }
     return [prospects[lottery] for lottery in lotteries]
 

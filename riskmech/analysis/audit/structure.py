@@ -12,12 +12,14 @@ the mechanism's outcomes.
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from riskmech.analysis.audit import menus, risk_transfer
 from riskmech.analysis.audit.findings import IMPLIED_BY_PRICES, Implied, Line
+from riskmech.analysis.audit.incentives import least_amount
 from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
 from riskmech.mechanisms.posted import PriceLottery
@@ -26,9 +28,11 @@ from riskmech.mechanisms.rules import are_intact, is_intact
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.table import PriceTable
 from riskmech.mechanisms.tabulated import RiskTransfer
+from riskmech.mechanisms.tie_rule import tie_tolerance_of
 from riskmech.model.arrays import Floats
 from riskmech.model.instance import Auction, Instance, Market
 from riskmech.model.outcome import Mechanism
+from riskmech.model.tolerances import PAYOFF_ROUNDING
 
 MOST_TABLE_CELLS = 20_000_000
 """The sales of a price table are counted for up to this many profiles."""
@@ -70,14 +74,30 @@ def implied(
 
 
 def _prices_items(market: Market, mechanism: object) -> bool:
-    """Whether these are item prices, fixed or random, with one for each buyer and item."""
+    """Whether each buyer takes its best item at prices, fixed or random, that fit the market."""
     if type(mechanism) is ItemPrices and is_intact(mechanism):
-        return np.shape(mechanism.prices) == market.shape
-    if type(mechanism) is RandomItemPrices and is_intact(mechanism):
-        rows = mechanism.lotteries
-        fits = (len(rows), len(rows[0])) == market.shape
-        return fits and are_intact([own for row in rows for own in row], PriceLottery)
-    return False
+        rows = mechanism.prices
+        fits = np.shape(rows) == market.shape
+        offers = [[[price] for price in row] for row in rows]
+    elif type(mechanism) is RandomItemPrices and is_intact(mechanism):
+        table = mechanism.lotteries
+        fits = (len(table), len(table[0])) == market.shape
+        fits = fits and are_intact([own for row in table for own in row], PriceLottery)
+        offers = [[list(own.prices) for own in row] for row in table] if fits else []
+    else:
+        return False
+    rounding = PAYOFF_ROUNDING * least_amount(market)
+    return fits and all(_ties_are_rounding(row, rounding) for row in offers)
+
+
+def _ties_are_rounding(offers: list[list[float]], rounding: float) -> bool:
+    """Whether the tie rule costs a buyer no more than rounding, given each item's possible prices.
+
+    Its step is a tiny share of any positive price, and so of the value of a buyer who accepts one.
+    Only between two free items can the step be large beside the values.
+    """
+    free_items = sum(0 in prices for prices in offers)
+    return free_items < 2 or tie_tolerance_of(chain.from_iterable(offers)) <= rounding
 
 
 def stock_limit(auction: Auction, mechanism: Mechanism) -> int | None:

@@ -11,19 +11,14 @@ from riskmech.analysis import profiles
 from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.capabilities import Interim
 from riskmech.mechanisms.menus import BuyerOutcome
-from riskmech.model.instance import Auction, Instance
+from riskmech.model.instance import Auction
 from riskmech.model.outcome import Mechanism
-
-
-def known_interim(instance: Instance, mechanism: Mechanism) -> Interim | None:
-    """The interim outcomes that a mechanism can state at any size, or None if it cannot."""
-    known = capabilities.interim_outcomes.of(mechanism)
-    return known(instance, mechanism) if known and isinstance(instance, Auction) else None
 
 
 def interim_outcomes(auction: Auction, mechanism: Mechanism) -> Interim:
     """The interim outcomes of any mechanism, by listing the profiles if there is no other way."""
-    if (known := known_interim(auction, mechanism)) is not None:
+    stated = capabilities.interim_outcomes.of(mechanism)
+    if stated and (known := stated(auction, mechanism)) is not None:
         return known
     profiles.require_few(auction, "use fewer buyers or values, or Myerson's auction")
     distributions = [buyer.values for buyer in auction.buyers]

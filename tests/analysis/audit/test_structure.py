@@ -183,6 +183,57 @@ def test_a_bid_below_the_menu_is_passed_over_even_with_units_to_spare():
     assert agreed(attrs.evolve(TRIO, units=3), mechanism).ex_post_ir.witness.value == 1
 
 
+@pytest.fixture
+def few_lines(monkeypatch):
+    monkeypatch.setattr(auditing, "MOST_SAMPLED_LINES", 2)
+
+
+def crowd_with_priority(buyers, units, utility, chosen, passed_over, probabilities=(1,)):
+    """Like buyers with the values 1 and 2, of which the higher is chosen first."""
+    auction = rm.Auction([rm.Buyer(rm.Distribution([1, 2], [0.5, 0.5]), utility)] * buyers, units)
+    rankings = [[[1, 0]]] * len(probabilities)
+    menus = [chosen], [passed_over]
+    return auction, rm.PriorityLottery([0] * buyers, rankings, probabilities, *menus, units)
+
+
+NO_DEAL = rm.Menu([1, 2], [0], [[0], [0]])
+SALE_AT_ONE = rm.Menu([1, 2], [1], [[1], [1]])
+SALE_TO_HIGH_BIDS = rm.Menu([1, 2], [1], [[0], [1]])
+FEE_FOR_HIGH_BIDS = rm.Menu([1, 2], [1], [[0], [0]], [[0], [1]])
+
+
+@pytest.mark.parametrize("misreport", [0.5, 3])
+@pytest.mark.usefixtures("few_lines")
+def test_a_large_priority_lottery_is_judged_on_the_given_misreports(misreport):
+    rebates = rm.Menu([0, 1, 3], [-1], [[0]] * 3, [[1], [0], [1]])
+    case = crowd_with_priority(30, 3, rm.Linear(), NO_DEAL, rebates)
+    assert rm.audit(*case).bic == rm.Check(True, rm.Evidence.EXACT)
+    witness = rm.audit(*case, misreports=[misreport]).bic.witness
+    # Three places go by lot among the high bids, of which there are 15 on average.
+    assert (witness.misreport, witness.gain) == (
+        misreport,
+        pytest.approx(0.8 + (misreport < 1) / 5),
+    )
+
+
+@pytest.mark.usefixtures("few_lines")
+def test_a_loss_that_is_never_acceptable_counts_exactly_if_it_can_happen():
+    rare = crowd_with_priority(80, 79, rm.NoLoss(), SALE_TO_HIGH_BIDS, FEE_FOR_HIGH_BIDS)
+    assert rm.audit(*rare).interim_ir.witness.gain == math.inf  # its chance is 2^−79/80
+    dear = rm.Menu([1, 2], [2], [[1], [1]])
+    assert not rm.audit(*crowd_with_priority(200, 1, rm.NoLoss(), dear, NO_DEAL)).interim_ir
+    for shares in ([1], [0.7, 0.2, 0.1]):
+        never = crowd_with_priority(30, 30, rm.NoLoss(), SALE_AT_ONE, FEE_FOR_HIGH_BIDS, shares)
+        assert rm.audit(*never).interim_ir == rm.Check(True, rm.Evidence.EXACT)
+
+
+@pytest.mark.usefixtures("few_lines")
+def test_a_chance_lost_to_rounding_does_not_clear_a_steep_loss():
+    """The fee has the utility −e¹⁰⁰/100 and the chance 2^−79/80, so taking part is a mistake."""
+    case = crowd_with_priority(80, 79, rm.CARA(100), SALE_TO_HIGH_BIDS, FEE_FOR_HIGH_BIDS)
+    assert rm.audit(*case).interim_ir != rm.Check(True, rm.Evidence.EXACT)
+
+
 def test_a_large_bic_optimum_is_settled():
     values = rm.Distribution([1, 2, 4], [0.5, 0.3, 0.2])
     design = rm.optimal_bic(rm.Auction([rm.Buyer(values, rm.CARA(1))] * 40, 12), [0, 1, 2, 3, 4])
@@ -223,6 +274,17 @@ def test_item_prices_agree_with_every_outcome():
     assert agreed(market, rebates).no_positive_transfers.holds is False
     with pytest.raises(rm.InputError, match="misreport"):
         rm.audit(market, fixed, misreports=[[1]])
+
+
+@pytest.mark.parametrize(("scale", "price"), [(1, 1e12), (1e-13, math.inf)])
+def test_free_items_whose_surpluses_round_to_a_tie_are_not_truthful(scale, price):
+    market = rm.Market([[rm.Distribution([value * scale], [1]) for value in (1, 3, 1)]])
+    fixed = rm.ItemPrices([[0, 0, price]])
+    for mechanism in (fixed, rm.RandomItemPrices(fixed.lotteries)):
+        assert agreed(market, mechanism, [[0, 100, 0]]).dsic.witness.gain == pytest.approx(
+            2 * scale
+        )
+    assert agreed(market, rm.ItemPrices([[0, price, price]]), [[0, 100, 0]]).dsic.structure
 
 
 class PayYourBid(rm.SecondPrice):
