@@ -293,6 +293,9 @@ UNREACHED_STATE_MASS = 1e-10
 MENU_VARIABLE_NOISE = 1e-15
 """A variable of a program over menus or outcomes that is below this is rounding error."""
 
+DETERRENT_CHANCE = 1e-12
+"""The chance of a ruinous payment that deters an overbid. It moves other rows by no more."""
+
 PARTICIPATION_DUAL_MARGIN = 1e-10
 """The share of a value's multipliers added to its participation row, against errors in duals."""
 

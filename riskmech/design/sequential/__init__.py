@@ -18,7 +18,7 @@ Read the files in this order:
 
 1. `theorems`: **the theorems**, one section each. Their public designers are in `sequences`.
 2. `ex_ante_menus`: the solution of the relaxation, and its bound.
-3. `menu_program`: truthful menus as the points of a linear program.
+3. `menu_program`, `deterrence`: truthful menus as the points of a linear program.
 4. `portfolio`: the search of `design_sequential`.
 5. `menu_search`: the order of the buyers, and the polishing.
 6. `decomposition`, `neighbours`: the relaxation of a large auction, class by class, with few rows.

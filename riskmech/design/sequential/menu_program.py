@@ -13,6 +13,7 @@ Values and utilities span many orders of magnitude, which a solver cannot take a
 * Clipping. A misreport's utility below −`MISREPORT_LOSS_LIMIT`, such as −∞, is raised to it. That
   only makes misreporting look better, so the menus stay truthful. The clipped rows get no
   multiplier, so the bounds stay valid.
+* Deterrence. Most rows with a utility of −∞ are left out instead; see `deterrence`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -26,6 +27,7 @@ from riskmech.analysis.bounds.majorants import Majorant
 from riskmech.analysis.bounds.menu_space import MenuSpace, Terms, menu_spaces
 from riskmech.analysis.classes import Participation
 from riskmech.design.relaxation.polytope import Polytope
+from riskmech.design.sequential.deterrence import needed_rows, with_deterrents
 from riskmech.design.sequential.sizes import MenuSize
 from riskmech.mechanisms.menus import Menu
 from riskmech.model.arrays import Bools, Floats, Ints, spaced_indices
@@ -200,6 +202,7 @@ class MenuBlock:
         table[:, len(self.grid) + np.searchsorted(self.grid, 0)] = (
             0.0  # losing for free is implicit
         )
+        table = with_deterrents(self.space, self.grid, table)
         # Shrinking every report's lottery alike keeps the incentive rows; one alone would not.
         return table.reshape(len(table), 2, -1) / max(1.0, table.sum(axis=1).max())
 
@@ -233,7 +236,8 @@ class MenuProgram:
     @classmethod
     def of(cls, auction: Auction, terms: Terms) -> "MenuProgram":
         """The program of an auction."""
-        blocks = [MenuBlock.of(space, terms) for space in menu_spaces(auction, terms)]
+        spaces, grid = menu_spaces(auction, terms), np.array(terms.payments)
+        blocks = [MenuBlock.of(space, terms, needed_rows(space, grid)) for space in spaces]
         parts = [block.program for block in blocks]
         matrix = stack(scipy.sparse.block_diag([part.matrix for part in parts]))
         limits = np.concatenate([part.limits for part in parts])
@@ -267,8 +271,8 @@ class MenuProgram:
 
     def multipliers(self, duals: Floats) -> Multipliers:
         """A certificate's multipliers, from duals whose first rows are this program's."""
-        counts = np.array([len(block.space.utilities) for block in self.blocks])
-        parts = np.split(duals, np.cumsum(counts * (counts + 1)))
+        counts = [block.incentives.shape[0] + len(block.kept) for block in self.blocks]
+        parts = np.split(duals, np.cumsum(counts))
         return tuple(map(MenuBlock.multipliers, self.blocks, parts))
 
     def polytope(self) -> Polytope:

@@ -12,6 +12,7 @@ import numpy as np
 
 from riskmech.analysis.bounds.menu_space import OVERFLOWING_UTILITY, MenuSpace, Terms
 from riskmech.design.deadline import Deadline
+from riskmech.design.sequential.deterrence import needed_rows
 from riskmech.design.sequential.menu_program import MenuBlock
 from riskmech.mechanisms.menus import Menu
 from riskmech.model.arrays import Floats
@@ -56,7 +57,10 @@ class NeighbourProgram:
     ) -> None:
         levels = np.arange(len(space.utilities))
         self._terms, self._deadline, self._warm = terms, deadline, warm
-        self._block = MenuBlock.of(space, terms, np.abs(levels[:, None] - levels) <= 1)
+        near = np.abs(levels[:, None] - levels) <= 1
+        self._block = MenuBlock.of(
+            space, terms, near & needed_rows(space, np.array(terms.payments))
+        )
         self._simplex: Simplex | None = None
         finite = np.maximum(space.utilities, OVERFLOWING_UTILITY)
         self._utilities = finite / self._block.row_scales[:, None]
