@@ -160,7 +160,7 @@ class _Tight:
             self._first_types[own.members] = first
             first += len(own.distribution.values)
 
-        self._gains, self._best_gains = offer_gains(space, multipliers)
+        self._gains = offer_gains(space, multipliers)[0]
         scores = basket_scores(space, utility, multipliers)
         enough = best_scores(space, scores) - self._slacks
         self._baskets = set()

@@ -160,13 +160,12 @@ def improve_backward(
     state_grid: StateGrid,
     steps: Sequence[Step],
     respond: Callable[[int, Continuation], Step],
-    deadline: Deadline | None = None,
+    deadline: Deadline,
 ) -> float:
     """Replace each step, last to first, by `respond(position, continuation)`. Return the new value.
 
     Expected utility is linear in each step's chances, so a best response never lowers it.
     """
-    deadline = deadline or Deadline()
     distributions = _state_distributions(state_grid, steps, deadline)
     values = np.tile(state_grid.utilities, (state_grid.units + 1, 1))
     for position in reversed(range(len(steps))):
