@@ -18,7 +18,7 @@ Read the files in this order:
 2. `column_generation`: the loop that the rest share.
 3. `priority_rules`: mixtures of priority rules, and the mechanism that one defines.
 4. `by_priority_rules`: **Theorem 4(b)**.
-5. `best_responses`: its start in a large auction, found buyer by buyer.
+5. `identical_buyers`, `best_responses`: its start in a large auction of like buyers, or of unequal.
 6. `by_profiles`: the optimum for a risk-averse seller.
 7. `border`: whether given interim allocations are feasible.
 

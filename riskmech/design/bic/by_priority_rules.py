@@ -7,7 +7,8 @@ buyer i and a value v
     Pr[i wins at v under x] ≤ Σᵣ λᵣ·Pr[rule r serves i at v],    Σᵣ λᵣ ≤ 1.
 
 Pricing scores the pairs, and adds the rule that ranks them by their scores. A large program starts
-from the rules of `best_responses`, and gets the rows against distant misreports only as needed.
+from the rules of `identical_buyers` or `best_responses`, and gets the rows against distant
+misreports only as needed.
 """
 
 import numpy as np
@@ -18,6 +19,7 @@ from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.menu_space import Terms
 from riskmech.design.bic.best_responses import RulePricing, improved_start, winning_chances
 from riskmech.design.bic.column_generation import Pricing, generate_columns
+from riskmech.design.bic.identical_buyers import optimal_start
 from riskmech.design.bic.priority_rules import RuleMixture
 from riskmech.design.deadline import Deadline
 from riskmech.design.sequential.menu_program import MenuBlock, MenuProgram, class_indices
@@ -77,7 +79,8 @@ class _RevenueMaster(RuleMixture):
         first = Pricing([scores, np.concatenate(virtual)], bound, zeros)
         if self._problem.is_small:
             return first
-        return improved_start(self._problem, self.pairs, self._surrogate, first, self._deadline)
+        start = optimal_start if len(distributions) == 1 else improved_start
+        return start(self._problem, self.pairs, self._surrogate, first, self._deadline)
 
     def price(self, solution: Solution, last: RulePricing) -> RulePricing:
         """One rule from the duals of the pairs, and one from each blend of the multipliers."""

@@ -215,10 +215,11 @@ class MenuBlock:
         square = np.zeros(self.kept.shape)
         square[self.kept] = np.maximum(duals[: self.incentives.shape[0]], 0.0)
         square = square / self.row_scales[:, None]
-        # Large utilities magnify any error in a value's total multiplier. So its participation row
-        # takes over the multipliers of its clipped rows, and a little more.
+        # Large losses magnify any error in a value's total multiplier. So its participation row
+        # takes over the multipliers of its clipped rows, and a little more if it can make a loss.
+        can_lose = (self.space.allowed & (self.space.utilities < 0)).any(axis=1)
         gains = np.maximum((self.space.utilities / self.row_scales[:, None]).max(axis=1), 1.0)
-        margin = PARTICIPATION_DUAL_MARGIN / gains * square.sum(axis=1)
+        margin = PARTICIPATION_DUAL_MARGIN * can_lose / gains * square.sum(axis=1)
         moved = (square * self.clipped).sum(axis=1) + margin
         square = square * ~self.clipped + np.diag(moved)
         return tuple((square.ravel() / len(self.space.members)).tolist())
