@@ -16,7 +16,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from riskmech.mechanisms.posted import PriceLottery
 from riskmech.mechanisms.tie_rule import preference_order, row_tie_tolerance
@@ -100,6 +100,18 @@ class ChoiceModel:
         chances[:, :-1] *= remaining[:, self.items] * self.masses
         return np.where(chances > IMPOSSIBLE_CHOICE, chances, 0.0)
 
+    @property
+    def can_underflow(self) -> bool:
+        """Whether `choices` may give 0 for a choice that is only very rare."""
+        rarest = np.where(self.unwanted > 0, self.unwanted, 1.0)
+        np.minimum.at(rarest, self.items, self.masses)
+        return bool(rarest.prod() <= IMPOSSIBLE_CHOICE)
+
+    def with_even_chances(self) -> "ChoiceModel":
+        """A model with the same possible choices, none of them rare."""
+        draws = np.bincount(self.items, minlength=len(self.unwanted)) + (self.unwanted > 0)
+        return evolve(self, masses=1 / draws[self.items], unwanted=(self.unwanted > 0) / draws)
+
 
 def revenue_process(
     market: Market, table: Sequence[Sequence[PriceLottery]], order: Sequence[int]
@@ -117,7 +129,12 @@ def revenue_process(
     models = [
         ChoiceModel.of(market.values[i], offers[i], row_tie_tolerance(table[i])) for i in order
     ]
-    return Process(partial(_run_chain, models, items), market.top_revenue)
+    process = Process(partial(_run_chain, models, items), market.top_revenue)
+    if not any(model.can_underflow for model in models):
+        return process
+    even = partial(_run_chain, [model.with_even_chances() for model in models], items)
+    least, greatest = evolve(process, run=even).extremes()
+    return evolve(process, lowest=least, highest=greatest, closed_form=True)
 
 
 def _offers(lotteries: Sequence[PriceLottery]) -> list[Offer]:
@@ -126,6 +143,7 @@ def _offers(lotteries: Sequence[PriceLottery]) -> list[Offer]:
         Offer(item, price, chance)
         for item, lottery in enumerate(lotteries)
         for price, chance in zip(lottery.prices, lottery.probabilities, strict=True)
+        if chance > 0
     ]
 
 

@@ -64,11 +64,16 @@ def cara_certainty(
         if process.closed_form:
             loss = math.exp(-seller.a * (equivalent - least)) + UNDERFLOW_MASS
             floor = least - math.log(loss) / seller.a
-            matters = floor < equivalent - MOST_DROPPED_SHARE * abs(equivalent)
-            return found, (floor if matters else equivalent, equivalent)
+            return found, _down_to(floor, equivalent)
         precision = Precision(aversion=seller.a, logarithmic=True)
         equivalent = float(closing(process.run(precision), precision).revenues[0])
     return found, (equivalent, equivalent)
+
+
+def _down_to(floor: float, equivalent: float) -> tuple[float, float]:
+    """The interval from a floor that allows for underflow, or one point if it hardly matters."""
+    matters = floor < equivalent - MOST_DROPPED_SHARE * abs(equivalent)
+    return floor if matters else equivalent, equivalent
 
 
 def bracketed_certainty(
@@ -83,14 +88,16 @@ def bracketed_certainty(
     if found.high == -math.inf:
         return least, (least, least)
     equivalent = certainty_equivalent(seller, lower.revenues, lower.masses)
-    if found.evidence is Evidence.EXACT:
-        return equivalent, (equivalent, equivalent)
     if exponential_form(seller, least):  # the utility may have run out of digits
         low = _equivalent_with(seller, lower, least, lower.lost + UNDERFLOW_MASS)
+        if found.evidence is Evidence.EXACT:
+            return equivalent, _down_to(low, equivalent)
         high = _equivalent_with(seller, upper, greatest, upper.lost)
         noise = rounding(upper)
         debt = max(0.0, -least)  # gains and losses may cancel, but their rounding does not
         low, high = low - noise * (abs(low) + debt), high + noise * (abs(high) + debt)
+    elif found.evidence is Evidence.EXACT:
+        return equivalent, (equivalent, equivalent)
     else:
         low, high = sure_amounts(seller, found.low, found.high, least, greatest)
     return equivalent, (low, min(high, distribution.mean_interval[1]))  # Jensen's inequality

@@ -209,6 +209,27 @@ def test_a_sell_out_that_is_certain_to_a_float_is_not_certain(mechanism):
     assert found.revenue.quantile(0) == 0
 
 
+@pytest.mark.parametrize(
+    ("value", "seller", "truth"),
+    [(2, rm.CARA(1e4), 400 * math.log(10) / 1e4), (1e6, rm.CRRA(50, 1e-3), 10 ** (253 / 49))],
+)
+def test_two_refusals_too_rare_for_a_float_still_count(value, seller, truth):
+    """Nothing is sold with chance 10^−400, by two buyers or by one buyer of two items."""
+    law = rm.Distribution([0, value], [1e-200, 1])
+    for found in (
+        rm.evaluate(rm.Auction([rm.Buyer(law)] * 2, 1, seller), rm.PostedPrices([value] * 2, 1)),
+        rm.evaluate(rm.Market([[law, law]], seller), rm.ItemPrices([[value, value]])),
+    ):
+        assert inside(truth, found.certainty_equivalent_interval)
+        assert found.revenue.values == (0, value)
+
+
+def test_a_price_that_is_never_drawn_is_no_extreme_of_revenue():
+    law, lottery = rm.Distribution([1, 2], [1e-200, 1]), rm.PriceLottery([0.5, 1], [0, 1])
+    found = rm.evaluate(rm.Market([[law, law]]), rm.RandomItemPrices([[lottery, lottery]]))
+    assert found.revenue.values == (1,)
+
+
 def test_a_ruin_too_rare_for_a_float_is_still_a_ruin():
     auction = auction_of([{0: 1e-30, 1: 1.0}] * 12 + [{1: 1.0}], 13, rm.NoLoss())
     pays, is_paid = (rm.Menu([1], [payment], [[1.0]]) for payment in (1, -0.5))
