@@ -44,6 +44,8 @@ TESTS = [
     "properties",
     *(f"tests/design/{name}" for name in ("posted_prices", "configurations", "sequential")),
     "tests/design/unit_demand",
+    "tests/design/test_stated_formulas.py",
+    "tests/design/test_time_limits.py",
     "tests/probability/test_joint_and_topk.py",
     "tests/mechanisms/test_copies.py",
 ]

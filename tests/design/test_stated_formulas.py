@@ -56,6 +56,18 @@ def test_the_totals_step_by_eps_up_to_the_optimum():
     assert revenues == pytest.approx([0, 1, 4, 9, 16])
 
 
+def test_the_price_levels_are_evenly_spaced_in_utility():
+    edges = enumeration._level_edges(price_polytope(sale(2, 1)), paper.Resolution(0.5, 4, 1), 3.0)
+    assert edges == pytest.approx([0, 0.25, 1, 2.25, 36])
+
+
+def test_the_masses_step_evenly_up_to_the_mass_of_large_prices(monkeypatch):
+    grids = []
+    monkeypatch.setattr(enumeration, "_maximal_targets", lambda _, own, __: grids.append(own) or [])
+    list(enumeration._covering_points(price_polytope(sale(2, 1)), paper.Resolution(0.5, 1, 4), 3.0))
+    assert grids[0][0] == pytest.approx([0, 0.25, 0.5, 0.75, 1])
+
+
 def test_each_price_level_gets_a_covering_row(monkeypatch):
     rows, program = [], enumeration.CoveringProgram
     monkeypatch.setattr(

@@ -65,6 +65,12 @@ def test_an_infeasible_configuration_gets_evidence(masses, units):
         assert sum(found.weights[at] * q for at, q in levels if at >= 0) <= found.attainable + 1e-9
 
 
+def test_a_proof_of_infeasibility_that_does_not_check_is_an_error(monkeypatch):
+    monkeypatch.setattr(covering, "dual_bound", lambda *_: math.inf)
+    with pytest.raises(rm.SolverError, match="did not check"):
+        paper.cover(instance_a(1), wanting({5: 0.26}))
+
+
 def test_a_sale_at_price_zero_can_be_covered():
     auction = auction_of([{0: 1}, {2: 1}], 2)
     configuration = paper.configuration_of(auction, rm.PostedPrices([0, 2], 2), 0.5)
