@@ -23,7 +23,7 @@ from riskmech.design.result import Design
 from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.model import checks
 from riskmech.model.display import Tabular, figure, figure_above, share_floor
-from riskmech.model.errors import CertificateError, InputError
+from riskmech.model.errors import CertificateError, InputError, a_type
 from riskmech.model.instance import Instance, is_separable, require_auction
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
@@ -106,7 +106,7 @@ def recheck(design: Design[Mechanism], *, rng: np.random.Generator | int = 0) ->
     ['upper_bound']
     """
     if not isinstance(design, Design):
-        raise InputError(f"a {type(design).__name__} makes no claims to check; give a design")
+        raise InputError(f"{a_type(design)} makes no claims to check; give a design")
     source = checks.generator(rng)
     instance, mechanism = in_profit(design.instance, design.mechanism)
     value = estimate(instance, mechanism, source)

@@ -24,7 +24,7 @@ from riskmech.model import checks
 from riskmech.model.arrays import Floats
 from riskmech.model.display import Tabular, figure, figure_below
 from riskmech.model.distribution import Distribution
-from riskmech.model.errors import InputError
+from riskmech.model.errors import InputError, a_type
 from riskmech.model.instance import Auction, buyers_with
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
@@ -163,7 +163,7 @@ def out_of_sample(
     """
     if not isinstance(design, Design):
         raise InputError(
-            f"design must be a Design, but is a {type(design).__name__}; pass what a designer "
+            f"design must be a Design, but is {a_type(design)}; pass what a designer "
             "such as design_posted_prices returns"
         )
     if redesign is not None and not callable(redesign):
@@ -267,8 +267,8 @@ def _why_not_monotone(mechanism: Mechanism, cost: float) -> str | None:
         lowest = mechanism.reserve
     else:
         return (
-            f"more demand is not known to earn more under {type(mechanism).__name__}; "
-            "use design_posted_prices for a floor"
+            "a floor needs revenue that does not fall as values rise, which is not known "
+            f"under {type(mechanism).__name__}; use design_posted_prices for a floor"
         )
     return "a unit can sell below its cost, so more demand can earn less" if lowest < cost else None
 
@@ -293,7 +293,7 @@ def _share_kept(
             values = values.coarsened(points)
         again = redesign(_with_values(auction, values.thinned(turnout)))
         if not isinstance(again, Design):
-            raise InputError(f"redesign returned a {type(again).__name__}; make it return a Design")
+            raise InputError(f"redesign returned {a_type(again)}; make it return a Design")
         promised += again.certainty_equivalent
         earned += _earned(auction, again.mechanism, observed, turnout).certainty_equivalent
     return earned / promised if promised else 1.0

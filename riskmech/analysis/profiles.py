@@ -13,7 +13,7 @@ import numpy as np
 
 from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
-from riskmech.model.errors import InputError, TooLargeError
+from riskmech.model.errors import InputError, TooLargeError, a_type
 from riskmech.model.instance import Auction, Instance
 from riskmech.model.lottery import draw, joint
 from riskmech.model.outcome import Mechanism
@@ -108,7 +108,7 @@ def require_mechanism(given: Any) -> Mechanism:
             if hasattr(given, "mechanism")
             else "pass an object whose outcomes(bids) lists (probability, outcome) pairs"
         )
-        raise InputError(f"a {type(given).__name__} is not a mechanism; {remedy}")
+        raise InputError(f"{a_type(given)} is not a mechanism; {remedy}")
     mechanism: Mechanism = given
     return mechanism
 

@@ -78,7 +78,7 @@ def check_exactly(design: Design[Mechanism]) -> Recheck:
     ['upper_bound']
     """
     if not isinstance(design, Design):
-        raise InputError(f"a {type(design).__name__} makes no claims to check; give a design")
+        raise InputError(f"this {type(design).__name__} makes no claims to check; give a design")
     claims = (
         "expected_utility",
         "certainty_equivalent",

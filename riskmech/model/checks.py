@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from riskmech.model.arrays import Bools, Floats
-from riskmech.model.errors import InputError
+from riskmech.model.errors import InputError, a_type
 from riskmech.model.tolerances import NORMALIZED_SUM, SUM_TOLERANCE
 
 LARGEST_AMOUNT = 1e100
@@ -87,7 +87,7 @@ def listed(given: Iterable[_T], name: str) -> tuple[_T, ...]:
             pass
         else:
             return tuple(items)
-    raise InputError(f"{name} must be a list, but is a {type(given).__name__}; pass a list")
+    raise InputError(f"{name} must be a list, but is {a_type(given)}; pass a list")
 
 
 def list_of(given: Iterable[_T], cls: type[_T], name: str) -> tuple[_T, ...]:
@@ -98,7 +98,7 @@ def list_of(given: Iterable[_T], cls: type[_T], name: str) -> tuple[_T, ...]:
     for index, item in enumerate(items):
         if not isinstance(item, cls):
             raise InputError(
-                f"entry {index} of {name} is a {type(item).__name__}; "
+                f"entry {index} of {name} is {a_type(item)}; "
                 f"build each entry with {cls.__name__}(…)"
             )
     return items

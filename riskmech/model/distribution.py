@@ -14,7 +14,7 @@ from attrs import field, frozen
 from riskmech.model import checks, estimation
 from riskmech.model.arrays import Bools, Floats, read_only, tail_sums
 from riskmech.model.discretize import round_down, thin
-from riskmech.model.errors import InputError
+from riskmech.model.errors import InputError, a_type
 from riskmech.model.records import saved_as
 
 MOST_SHOWN = 12
@@ -390,7 +390,7 @@ def require_distribution(given: object, name: str) -> Distribution:
     """Insist on a `Distribution`."""
     if not isinstance(given, Distribution):
         raise InputError(
-            f"{name} must be a Distribution, but is a {type(given).__name__}; build one with "
+            f"{name} must be a Distribution, but is {a_type(given)}; build one with "
             "Distribution.from_pmf, from_weights, from_samples or from_scipy"
         )
     return given

@@ -84,3 +84,9 @@ class FileError(InputError):
     ...     print(str(error).split(":")[0])
     no-such-design.json
     """
+
+
+def a_type(given: object) -> str:
+    """The name of an object's type with its article, such as "an Auction", for a message."""
+    name = type(given).__name__
+    return f"an {name}" if name[0] in "AEIOaeio" else f"a {name}"

@@ -15,7 +15,7 @@ from attrs import field, frozen
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats, Ints, read_only
 from riskmech.model.distribution import Distribution, require_distribution
-from riskmech.model.errors import InputError
+from riskmech.model.errors import InputError, a_type
 from riskmech.model.preferences import is_linear, require_utility
 from riskmech.model.records import saved_as
 from riskmech.model.utility import BuiltInUtility, Linear, NoLoss, Utility
@@ -254,7 +254,7 @@ def require_instance(given: object) -> Instance:
     """Insist on an `Auction` with no cost, or a `Market`."""
     if not isinstance(given, Auction | Market):
         raise InputError(
-            f"the instance must be an Auction or a Market, but is a {type(given).__name__}; "
+            f"the instance must be an Auction or a Market, but is {a_type(given)}; "
             "pass the instance first"
         )
     return require_auction(given) if isinstance(given, Auction) else given
@@ -264,7 +264,7 @@ def require_auction(given: object) -> Auction:
     """Insist on an `Auction` with no cost. What takes a cost has reduced it away by now."""
     if not isinstance(given, Auction):
         raise InputError(
-            f"this function needs an Auction, but got a {type(given).__name__}; "
+            f"this function needs an Auction, but got {a_type(given)}; "
             "build one with Auction(buyers, units)"
         )
     if given.cost:
@@ -298,8 +298,7 @@ def require_market(given: object) -> Market:
     """Insist on a `Market`."""
     if not isinstance(given, Market):
         raise InputError(
-            f"this function needs a Market, but got a {type(given).__name__}; "
-            "build one with Market(values)"
+            f"this function needs a Market, but got {a_type(given)}; build one with Market(values)"
         )
     return given
 

@@ -13,7 +13,7 @@ import numpy as np
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
-from riskmech.model.errors import InputError, TooLargeError
+from riskmech.model.errors import InputError, TooLargeError, a_type
 from riskmech.model.preferences import apply
 from riskmech.model.tolerances import TOP_K_ACCURACY
 from riskmech.model.utility import Utility
@@ -231,7 +231,7 @@ def correlation_gap(utility: Utility, k: int | None, law: JointLaw) -> float:
     *Mechanism Design and Risk Aversion*, Lemma 3.2.
     """
     if not isinstance(law, JointLaw):
-        raise InputError(f"law is a {type(law).__name__}; pass a JointLaw")
+        raise InputError(f"law is {a_type(law)}; pass a JointLaw")
     correlated = expected_top_k(utility, k, law)
     return expected_top_k(utility, k, law.marginals) / correlated if correlated else 1.0
 

@@ -10,7 +10,7 @@ from functools import cache, partial, reduce
 from typing import Any
 
 from riskmech.model import checks
-from riskmech.model.errors import InputError
+from riskmech.model.errors import InputError, a_type
 from riskmech.probability import topk
 from riskmech.verify.domains import Real, Whole
 from riskmech.verify.kernel.nodes import Condition, Term, as_condition, as_term, node, term
@@ -236,7 +236,7 @@ def expect(function: Callable[..., Any], *distributions: Any) -> Any:
     if isinstance(first, Variable):
         return first.expect(given)
     if not hasattr(first, "lottery"):
-        raise InputError(f"expect was given a {type(first).__name__}; give it distributions")
+        raise InputError(f"expect was given {a_type(first)}; give it distributions")
     return sum(chance * given(value) for chance, value in first.lottery)
 
 

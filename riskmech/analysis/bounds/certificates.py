@@ -12,7 +12,7 @@ from attrs import field, frozen
 
 from riskmech.analysis.classes import MechanismClass
 from riskmech.model.cost import cost_of, net_of_cost
-from riskmech.model.errors import CertificateError, InputError
+from riskmech.model.errors import CertificateError, InputError, a_type
 from riskmech.model.instance import Auction, Instance, require_concave_seller, require_instance
 from riskmech.model.money import in_money
 from riskmech.model.preferences import apply
@@ -171,7 +171,7 @@ class Bound:
         require_concave_seller(instance)
         if not (isinstance(certificate, Certificate) and is_built_in(certificate)):
             raise CertificateError(
-                f"a {type(certificate).__name__} is not a certificate; pass design.certificate"
+                f"{a_type(certificate)} is not a certificate; pass design.certificate"
             )
         if has_cost and certificate.covers.truthfulness == "bic":
             raise CertificateError("a bound on BIC mechanisms takes no cost; use design_dsic")

@@ -18,7 +18,7 @@ from riskmech.design.unit_demand.market_program import item_lotteries, market_po
 from riskmech.mechanisms.items import RandomItemPrices
 from riskmech.mechanisms.posted import RandomPrices
 from riskmech.model.arrays import Floats
-from riskmech.model.errors import InputError, SolverError
+from riskmech.model.errors import InputError, SolverError, a_type
 from riskmech.model.instance import Instance, Market, require_auction
 from riskmech.model.preferences import apply
 from riskmech.model.tolerances import COVERING_SHORTFALL
@@ -148,7 +148,7 @@ def cover(
     *Mechanism Design and Risk Aversion*, section 3.2 and Appendix E.
     """
     if not isinstance(configuration, Configuration):
-        raise InputError(f"got a {type(configuration).__name__}; pass a Configuration")
+        raise InputError(f"got {a_type(configuration)}; pass a Configuration")
     polytope = (
         market_polytope(instance)
         if isinstance(instance, Market)

@@ -15,6 +15,7 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 from attrs import frozen
 
+from riskmech.model.errors import a_type
 from riskmech.verify.kernel.literals import is_exact
 from riskmech.verify.kernel.tracing import ACTIVE, active, refuse
 
@@ -152,7 +153,7 @@ def as_term(value: Any) -> Term:
 
         active().inexact_floats += map(float, value.atoms(sympy.Float))
         return node(Term, "sympy", datum=value, label=sympy.srepr(value))
-    return refuse(f"it takes a {type(value).__name__} for a number")
+    return refuse(f"it takes {a_type(value)} for a number")
 
 
 def as_condition(value: Any) -> Condition:
@@ -161,7 +162,7 @@ def as_condition(value: Any) -> Condition:
         return value
     if isinstance(value, bool | np.bool_):
         return node(Condition, "bool", datum=bool(value))
-    return refuse(f"it takes a {type(value).__name__} for a condition; use equal and at_most")
+    return refuse(f"it takes {a_type(value)} for a condition; use equal and at_most")
 
 
 def post_order(root: Node, *, into_folds: bool = False) -> Iterator[Node]:

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 
 from attrs import Factory, evolve, frozen
 
+from riskmech.model.errors import a_type
 from riskmech.verify.domains import (
     AnyDistribution,
     AnyFunction,
@@ -200,7 +201,7 @@ def membership(value: Any, domain: Any) -> Condition:
                 for own in parts
             )
             return connective("and", *inside)
-    return refuse(f"a lemma is given a {type(value).__name__} where it needs {domain}")
+    return refuse(f"a lemma is given {a_type(value)} where it needs {domain}")
 
 
 def is_whole(value: Term) -> bool:
