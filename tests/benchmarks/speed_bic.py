@@ -2,6 +2,8 @@
 
 from functools import partial
 
+from attrs import evolve
+
 import riskmech as rm
 from tests.benchmarks.workloads import two_humped
 
@@ -10,9 +12,15 @@ def averse(buyers, units, values, classes=None):
     return partial(two_humped, 0, buyers, units, values, "linear", classes, utility=True)
 
 
-def design(auction, time_limit=60.0):
+def square_root(buyers, units, values):
+    """Buyers whose utility of any loss is −∞."""
+    auction = averse(buyers, units, values)()
+    return evolve(auction, buyers=[evolve(own, utility=rm.Power(0.5)) for own in auction.buyers])
+
+
+def design(auction, time_limit=60.0, gap=1e-3):
     try:
-        found = rm.optimal_bic(auction, gap=1e-3, time_limit=time_limit)
+        found = rm.optimal_bic(auction, gap=gap, time_limit=time_limit)
     except rm.TooLargeError:
         return "refused"
     return f"ratio {found.ratio:.4f}, {found.cut_short or 'gap closed'}"
@@ -22,6 +30,13 @@ hurried = partial(design, time_limit=2.0)
 
 ROWS = [
     ("optimal_bic, 30 unequal CARA buyers x 20 values, 8 units", averse(30, 8, 20), design, 20),
+    ("optimal_bic, the same with square-root buyers", partial(square_root, 30, 8, 20), design, 20),
+    (
+        "optimal_bic to the default gap, 12 like buyers x 250 values",
+        averse(12, 4, 250, 1),
+        partial(design, gap=1e-7),
+        20,
+    ),
     ("optimal_bic in 2 s, 12 like buyers x 250 values", averse(12, 4, 250, 1), hurried, 4.4),
     ("optimal_bic in 2 s, 10^6 like buyers", averse(10**6, 100, 20, 1), hurried, 4.4),
 ]
