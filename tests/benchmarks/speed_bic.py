@@ -2,20 +2,12 @@
 
 from functools import partial
 
-from attrs import evolve
-
 import riskmech as rm
-from tests.benchmarks.workloads import two_humped
+from tests.benchmarks.workloads import two_humped, with_square_root_buyers
 
 
 def averse(buyers, units, values, classes=None):
     return partial(two_humped, 0, buyers, units, values, "linear", classes, utility=True)
-
-
-def square_root(buyers, units, values):
-    """Buyers whose utility of any loss is −∞."""
-    auction = averse(buyers, units, values)()
-    return evolve(auction, buyers=[evolve(own, utility=rm.Power(0.5)) for own in auction.buyers])
 
 
 def design(auction, time_limit=60.0, gap=1e-3):
@@ -30,7 +22,12 @@ hurried = partial(design, time_limit=2.0)
 
 ROWS = [
     ("optimal_bic, 30 unequal CARA buyers x 20 values, 8 units", averse(30, 8, 20), design, 20),
-    ("optimal_bic, the same with square-root buyers", partial(square_root, 30, 8, 20), design, 20),
+    (
+        "optimal_bic, the same with square-root buyers",
+        partial(with_square_root_buyers, averse(30, 8, 20)),
+        design,
+        20,
+    ),
     (
         "optimal_bic to the default gap, 12 like buyers x 250 values",
         averse(12, 4, 250, 1),

@@ -3,7 +3,7 @@
 from functools import partial
 
 import riskmech as rm
-from tests.benchmarks.workloads import two_humped
+from tests.benchmarks.workloads import two_humped, with_square_root_buyers
 
 
 def cara(buyers, units, values, classes=None):
@@ -20,6 +20,12 @@ in_two_seconds = partial(design, time_limit=2)
 
 ROWS = [
     ("design_sequential: 12 like buyers, 400 values", cara(12, 4, 400, 1), design, 10),
+    (
+        "design_sequential: the same with square-root buyers",
+        partial(with_square_root_buyers, cara(12, 4, 400, 1)),
+        design,
+        10,
+    ),
     ("design_sequential: 30 unequal buyers, 70 values", cara(30, 4, 70), design, 20),
     (
         "design_sequential in 2 s: 12 like buyers, 250 values",

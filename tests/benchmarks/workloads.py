@@ -47,6 +47,12 @@ def two_humped(seed, buyers, units, prices, seller, classes=None, utility=None):
     return with_seller(rm.Auction(kinds * (buyers // len(kinds)), units), seller)
 
 
+def with_square_root_buyers(build):
+    """An auction whose buyers have the utility −∞ for any loss."""
+    auction = build()
+    return evolve(auction, buyers=[evolve(own, utility=rm.Power(0.5)) for own in auction.buyers])
+
+
 def mid_sized():
     """Ten sizes from 5 to 30 buyers, each with every seller."""
     sizes = [(5, 2), (5, 3), (6, 2), (8, 2), (8, 4), (12, 3), (15, 5), (20, 4), (25, 8), (30, 6)]
