@@ -32,7 +32,7 @@ from riskmech.solver.program import Matrix, Program, beside, sparse, stack
 RulePricing = Pricing[list[Floats], list[Floats]]
 """The scores of each rule to add, and the multipliers of each class of buyers."""
 
-SWEEPS, RULES = 8, 60
+SWEEPS, RULES = 16, 60
 """How many times each class responds, and how many rules are fitted to the last responses."""
 
 SWEEP_SHARE, RULE_SHARE = 0.5, 0.15
