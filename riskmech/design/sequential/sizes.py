@@ -38,6 +38,9 @@ PER_CELL, PER_ENTRY = 1.5e-7, 2.5e-7
 PER_STEP, PER_STATE = 3e-4, 6e-6
 """Evaluating a sequence coarsely: for each buyer, and for each of buyers × units."""
 
+PER_MOVE = 1e-7
+"""On a fine grid, a state takes this long for each payment instead."""
+
 FEWER = "use fewer buyers, values or payments, or design_posted_prices"
 
 
@@ -116,7 +119,8 @@ class MenuSize:
     @property
     def evaluation_seconds(self) -> float:
         """Putting the buyers' menus in order, and evaluating that sequence coarsely."""
-        return len(self.auction.buyers) * (PER_STEP + PER_STATE * self.auction.supply)
+        per_state = max(PER_STATE, PER_MOVE * self.payments)
+        return len(self.auction.buyers) * (PER_STEP + per_state * self.auction.supply)
 
     @property
     def rounds_seconds(self) -> float:
