@@ -43,7 +43,8 @@ from riskmech.model.lottery import collected, draw
 from riskmech.model.outcome import Outcome
 from riskmech.model.preferences import apply, is_linear
 from riskmech.model.records import saved_as
-from riskmech.model.tolerances import NEAR_ZERO
+from riskmech.model.revenue import Evidence
+from riskmech.model.tolerances import BRACKET_ROUNDING, NEAR_ZERO, WIN_CHANCE_ERROR
 from riskmech.probability.bracket import Estimate
 from riskmech.probability.ranking import RankedPairs
 
@@ -345,4 +346,17 @@ def _value(auction: Auction, mechanism: PriorityLottery) -> Estimate | None:
         )
         for own, chance in lottery.items()
     )
-    return Estimate.exact(float(apply(auction.seller, revenue)))
+    # The chance of being passed over is 1 less another, so a huge fee magnifies its rounding.
+    error = WIN_CHANCE_ERROR * math.fsum(
+        members * _mean_fee(auction.buyers[first].values, menu)
+        for first, members, menu in zip(firsts, copies, mechanism.passed_over, strict=True)
+    )
+    low, value, high = apply(auction.seller, revenue + np.array([-error, 0, error])).tolist()
+    if error <= BRACKET_ROUNDING * abs(revenue):
+        return Estimate.exact(value)
+    return Estimate(low, low, high, Evidence.BRACKETED)
+
+
+def _mean_fee(values: Distribution, menu: Menu) -> float:
+    """E|payment| of a truthful buyer who is shown this menu."""
+    return float(values.masses @ menu.chances.sum(axis=1) @ np.abs(menu.payments))

@@ -9,6 +9,7 @@ from attrs import evolve
 from ortools.linear_solver import pywraplp
 
 import riskmech as rm
+from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design import deadline
 from riskmech.design.result import assemble, bound_of
 from riskmech.design.sequential import menu_search
@@ -291,3 +292,19 @@ def test_a_rare_value_that_is_ironed_with_zero_is_not_served():
     auction = rm.Auction([rm.Buyer(values)], 1)
     earned = rm.evaluate(auction, rm.myerson(auction).mechanism).expected_utility
     assert earned == pytest.approx(13e-14, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("chance", [1e-15, 1e-9, 0.5])
+def test_a_rare_sale_keeps_the_digits_of_its_certainty_equivalent(chance):
+    auction = rm.Auction([rm.Buyer(rm.Distribution([0, 9], [1 - chance, chance]))], 1, rm.CARA(4))
+    truth = -math.log1p(chance * math.expm1(-36)) / 4
+    assert rm.optimal_dsic(auction).certainty_equivalent == pytest.approx(truth, rel=1e-11, abs=0)
+
+
+def test_a_huge_fee_on_a_very_rare_loss_is_valued_exactly():
+    rare = rm.Distribution([1, 9], [1 - 1e-17, 1e-17])
+    auction = rm.Auction([rm.Buyer(rm.Distribution([5], [1])), rm.Buyer(rare)], 1)
+    free = [rm.Menu([5], [0], [[1]]), rm.Menu([1, 9], [0], [[1], [1]])]
+    fees = [rm.Menu([5], [1e17], [[0]], [[1]]), rm.Menu([1, 9], [0], [[0], [0]])]
+    lottery = rm.PriorityLottery([0, 1], [[[1], [2, 0]]], [1], free, fees, 1)
+    assert estimate(auction, lottery).value == pytest.approx(1)

@@ -85,7 +85,10 @@ def separable_optimum(auction: Auction) -> Design[RankedAuction]:
     # Near its ceiling U no longer tells values apart, and the logarithm of the loss still does.
     scores = [-log_virtual_losses(own.distribution, form) for own in auction.buyer_classes]
     mechanism = _scored_auction(auction, scores, list(map(np.abs, scores)))
-    return _separable(auction, mechanism, method, optimal_certainty_equivalent(auction, form)[0])
+    amount = optimal_certainty_equivalent(auction, form)[0]
+    # That formula errs by a share of 1/a, so U⁻¹ of the value is more accurate for a small amount.
+    is_steep = form.aversion * form.scaled(np.array(amount)) >= INVERTIBLE_EXPONENT
+    return _separable(auction, mechanism, method, amount if is_steep else None)
 
 
 def _separable(
