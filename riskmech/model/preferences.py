@@ -139,16 +139,26 @@ def exponential_form(utility: Utility, lowest: float) -> ExponentialForm | None:
     return utility._exponential_form(lowest) if isinstance(utility, BuiltInUtility) else None
 
 
+def exponent_origin(least: Any, aversion: float) -> Floats:
+    """The amount from which to measure e^(−a·x), for amounts from `least` up.
+
+    That is the worst case, so that nothing overflows. After a mild loss it is 0, because a small
+    result would lose its digits as the difference of two amounts near that loss.
+    """
+    return np.where(least > -1 / aversion, np.maximum(least, 0.0), least)
+
+
 def certainty_equivalent(utility: Utility, money: Floats, masses: Floats) -> float:
     """The least amount, received for certain, that is as good as a lottery."""
     lowest = float(money.min())
     if form := exponential_form(utility, lowest):
         # Measured from the worst case, this stays accurate where U itself has run out of digits.
         scores = form.scaled(money)
-        exponents = -form.aversion * (scores - scores.min())
+        origin = float(exponent_origin(scores.min(), form.aversion))
+        exponents = -form.aversion * (scores - origin)
         near_one = float(masses @ np.expm1(exponents))
         log = math.log1p(near_one) if near_one > -0.5 else math.log(masses @ np.exp(exponents))
-        return form.money(scores.min() - log / form.aversion)
+        return form.money(origin - log / form.aversion)
     utilities = apply(utility, money)
     level = min(float(masses @ utilities), float(utilities.max()))
     return inverse(utility, level, min(lowest, 0.0), float(money.max()))

@@ -25,6 +25,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from riskmech.model.arrays import Bools, Floats, Ints
+from riskmech.model.preferences import exponent_origin
 from riskmech.model.tolerances import (
     LAST_CELL_SLACK,
     LEAST_CELL_SCALE,
@@ -336,7 +337,8 @@ def _collapse(joint: JointRevenue, aversion: float, logarithmic: bool) -> JointR
     rows = joint.rows
     mass, least, _ = _ranges(rows, joint)
     shares = joint.masses / mass[rows]
-    exponents = -aversion * (joint.revenues - least[rows])
+    origins = exponent_origin(least, aversion)
+    exponents = -aversion * (joint.revenues - origins[rows])
     near_one = np.bincount(rows, shares * np.expm1(exponents))
     near_zero = np.bincount(rows, shares * np.exp(exponents))
     logs = np.where(
@@ -346,4 +348,4 @@ def _collapse(joint: JointRevenue, aversion: float, logarithmic: bool) -> JointR
     )
     if logarithmic:
         logs, mass = logs + np.log(np.where(mass, mass, 1.0)), np.sign(mass)
-    return JointRevenue(np.arange(len(mass)), least - logs / aversion, mass).where(mass > 0)
+    return JointRevenue(np.arange(len(mass)), origins - logs / aversion, mass).where(mass > 0)

@@ -308,3 +308,14 @@ def test_a_huge_fee_on_a_very_rare_loss_is_valued_exactly():
     fees = [rm.Menu([5], [1e17], [[0]], [[1]]), rm.Menu([1, 9], [0], [[0], [0]])]
     lottery = rm.PriorityLottery([0, 1], [[[1], [2, 0]]], [1], free, fees, 1)
     assert estimate(auction, lottery).value == pytest.approx(1)
+
+
+def test_a_rare_rebate_costs_a_small_revenue_none_of_its_digits():
+    chance, seller = 1e-12, rm.CARA(0.01)
+    auction = rm.Auction(
+        [rm.Buyer(rm.Distribution.from_weights([0, 1, 9], [1e12, 1, 1]))], 1, seller
+    )
+    sale = rm.Sequential([rm.Menu([0, 1, 9], [-1, 9], [[0, 0], [1, 0], [0, 1]])], 1)
+    truth = pytest.approx(chance * (seller(-1) + seller(9)), rel=1e-10, abs=0)
+    assert estimate(auction, sale).value == truth
+    assert rm.evaluate(auction, sale).certainty_equivalent == truth
