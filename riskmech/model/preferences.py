@@ -145,7 +145,7 @@ def exponent_origin(least: Any, aversion: float) -> Floats:
     That is the worst case, so that nothing overflows. After a mild loss it is 0, because a small
     result would lose its digits as the difference of two amounts near that loss.
     """
-    return np.where(least > -1 / aversion, np.maximum(least, 0.0), least)
+    return np.asarray(np.where(least > -1 / aversion, np.maximum(least, 0.0), least))
 
 
 def certainty_equivalent(utility: Utility, money: Floats, masses: Floats) -> float:
