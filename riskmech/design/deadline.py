@@ -15,16 +15,19 @@ Whatever first makes a designer give up work is noted, and `result.stamped` copi
 """
 
 import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from copy import copy
 from time import monotonic
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypeVar
 
 from riskmech.model import checks
 from riskmech.model.errors import SolverError, TooLargeError
 
 CutShort: TypeAlias = Literal["time limit", "solver failure"]
+
+T = TypeVar("T")
 
 CLOCK_SLACK = 0.01
 """A solver that gives up within so many seconds of the deadline was stopped by it."""
@@ -95,6 +98,32 @@ class Deadline:
         """Raise `OutOfTimeError` if a search must stop."""
         if self.stops():
             raise OutOfTimeError
+
+    def within(self, steps: Iterable[T]) -> Iterator[T]:
+        """The first result of a search, and each later one that it can start on in time."""
+        for result in steps:
+            yield result
+            if self.stops():
+                return
+
+    def last(self, steps: Iterable[T]) -> T:
+        """The latest result that a search reaches in time. It must yield at least one."""
+        return deque(self.within(steps), maxlen=1)[0]
+
+    def share(self, fraction: float) -> "Deadline":
+        """A clock for one step, which leaves the rest of the remaining time to later steps."""
+        earlier = copy(self)
+        if self.is_limited:
+            earlier._stop -= (1 - fraction) * max(self.left, 0.0)
+        return earlier
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Leave a block that runs out of time or whose solver fails, and note which it was."""
+        try:
+            yield
+        except (OutOfTimeError, SolverError):
+            self.note("time limit" if self.left <= CLOCK_SLACK else "solver failure")
 
     def affords(self, seconds: float) -> bool:
         """Whether there is time to spare for a step of this length. A no is noted."""

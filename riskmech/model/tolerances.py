@@ -21,6 +21,12 @@ AGREEMENT = 1e-9
 NEAR_ZERO = 1e-300
 """An absolute stand-in for 0 in a divisor or a logarithm."""
 
+STEP_ROUNDING = 1e-14
+"""The most that a short computation, of a few dozen operations, loses to rounding."""
+
+NEGLIGIBLE_CHANCE = 1e-12
+"""A probability this small in a solver's answer is noise, and is left out of a mechanism."""
+
 # Distributions and utilities
 
 WHOLE_LOTTERY_SLACK = 1e-14
