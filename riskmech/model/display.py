@@ -1,16 +1,26 @@
-"""Show results as aligned text in a terminal and as a table in a notebook."""
+"""How figures and objects are shown, in a terminal and in a notebook.
+
+A bound is rounded away from what it bounds. A result is `Tabular`, and its `repr` is the table
+that it prints. Any other object shows its fields, with long collections cut to fit a screen.
+"""
 
 import html
 import math
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from typing import Any
+from typing import Any, TypeVar
 
+import attrs
 import numpy as np
 
 from riskmech.model.tolerances import PRINTED_DIGIT_SLACK
+
+SCREENFUL = 800
+"""A `repr` begins no further entry of a collection after about this many characters."""
+
+_T = TypeVar("_T")
 
 
 def printable(label: object) -> str:
@@ -70,6 +80,45 @@ def with_evidence(value: float, interval: tuple[float, float], evidence: str) ->
     return f"{figure(value)} ({evidence}{ends})"
 
 
+def short_repr(cls: type[_T]) -> type[_T]:
+    """Give an attrs class a `repr` that fits a screen at any size. Put it above `@frozen`.
+
+    A class that has a better way to show itself says so in a method `_shown`.
+    """
+    cls.__repr__ = abridged  # type: ignore[method-assign, assignment]
+    return cls
+
+
+def abridged(thing: Any, room: int = SCREENFUL) -> str:
+    """The usual `repr`, in which a collection that outgrows its room ends in a count."""
+    kind = type(thing)
+    if hasattr(kind, "_shown"):
+        return str(thing._shown())
+    if attrs.has(kind):
+        fields = {f.name: getattr(thing, f.name) for f in attrs.fields(kind) if f.repr}
+        large = sum(not isinstance(value, float | int | str | None) for value in fields.values())
+        parts = (f"{name}={abridged(v, room // max(large, 1))}" for name, v in fields.items())
+        return f"{kind.__name__}({', '.join(parts)})"
+    if kind is tuple:
+        return f"({_entries(thing, room)}{',' * (len(thing) == 1)})"
+    if kind is list:
+        return f"[{_entries(thing, room)}]"
+    if kind is frozenset and thing:
+        return f"frozenset({{{_entries(thing, room)}}})"
+    text = repr(thing)
+    return text if len(text) <= SCREENFUL else f"{text[:SCREENFUL]}..."
+
+
+def _entries(collection: Collection[Any], room: int) -> str:
+    parts: list[str] = []
+    for entry in collection:
+        if parts and room <= 0:
+            return ", ".join([*parts, f"... {len(collection) - len(parts):,} more"])
+        parts.append(abridged(entry, room))
+        room -= len(f"{parts[-1]}, ")
+    return ", ".join(parts)
+
+
 def _width(text: str) -> int:
     return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
@@ -78,6 +127,10 @@ class Tabular(ABC):
     """A result that can lay itself out as rows of text."""
 
     __slots__ = ()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        short_repr(cls)  # attrs would hide an inherited `__repr__` behind one of its own
 
     @abstractmethod
     def _rows(self) -> Sequence[Sequence[str]]: ...
@@ -96,8 +149,8 @@ class Tabular(ABC):
         )
         return "\n".join([*(line.rstrip() for line in lines), self._note()]).rstrip()
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+    def _shown(self) -> str:
+        return str(self)
 
     def _repr_html_(self) -> str:
         rows = (

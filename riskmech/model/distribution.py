@@ -44,7 +44,7 @@ def _probabilities(given: Iterable[float]) -> tuple[float, ...]:
 
 
 @saved_as("Distribution", "values", "probabilities")
-@frozen(cache_hash=True, repr=False)
+@frozen(cache_hash=True)
 class Distribution:
     """A finite distribution: `values` ascend and are distinct, and `probabilities` are positive.
 
@@ -377,7 +377,7 @@ class Distribution:
             )
         return Distribution([0.0, *self.values], [1 - comes, *(comes * self.masses)])
 
-    def __repr__(self) -> str:
+    def _shown(self) -> str:
         if len(self.values) > MOST_SHOWN:
             return (
                 f"<Distribution of {len(self.values)} values from {self.values[0]:g} "

@@ -14,6 +14,7 @@ from attrs import field, frozen
 
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats, Ints, read_only
+from riskmech.model.display import abridged
 from riskmech.model.distribution import Distribution, require_distribution
 from riskmech.model.errors import InputError, a_type
 from riskmech.model.preferences import is_linear, require_utility
@@ -77,7 +78,7 @@ class BuyerClass:
 
 
 @saved_as("Auction", "buyers", "units", "seller", "cost")
-@frozen(repr=False)
+@frozen
 class Auction:
     """A sale of identical units to buyers with independent values.
 
@@ -123,9 +124,10 @@ class Auction:
     def __attrs_post_init__(self) -> None:
         require_utility(self.seller, 0.0, self.top_revenue, "the seller's utility")
 
-    def __repr__(self) -> str:
+    def _shown(self) -> str:
         cost = f", cost={self.cost!r}" if self.cost else ""
-        return f"Auction(buyers={self.buyers!r}, units={self.units}, seller={self.seller!r}{cost})"
+        buyers, seller = abridged(self.buyers), abridged(self.seller)
+        return f"Auction(buyers={buyers}, units={self.units}, seller={seller}{cost})"
 
     @property
     def supply(self) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 from attrs import field, frozen
 
 from riskmech.model import checks
+from riskmech.model.display import short_repr
 from riskmech.model.records import saved_as
 
 _T = TypeVar("_T")
@@ -69,6 +70,7 @@ def _items(given: Iterable[int | None]) -> tuple[int | None, ...]:
     return tuple(None if item is None else int(item) for item in _unmasked(given, "items"))
 
 
+@short_repr
 @frozen
 class Assignment:
     """An outcome in a market: each buyer's item, or None, and what each buyer pays.

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import attrs
 
+from riskmech.model.display import short_repr
+
 _T = TypeVar("_T")
 
 
@@ -27,6 +29,7 @@ def saved_as(name: str, *keys: str) -> Callable[[type[_T]], type[_T]]:
     """Let an attrs class be saved as the type `name`, with one key for each field in order.
 
     A new key needs a migration in `riskmech.io.migrations`, which gives it to older files.
+    The class also gets a `repr` that fits a screen.
     """
 
     def register(cls: Any) -> Any:
@@ -34,7 +37,7 @@ def saved_as(name: str, *keys: str) -> Callable[[type[_T]], type[_T]]:
         if len(keys) != len(fields) or any(name == taken.name for taken in RECORDS.values()):
             raise TypeError(f"{cls.__name__} needs an unused name, and a key for each field")
         RECORDS[cls] = Record(name, dict(zip(keys, fields, strict=True)))
-        return cls
+        return short_repr(cls)
 
     return register
 

@@ -14,6 +14,7 @@ import numpy as np
 from attrs import field, frozen
 
 from riskmech.model import checks
+from riskmech.model.display import short_repr
 from riskmech.model.errors import InputError
 from riskmech.model.pooled import Pooled
 from riskmech.model.sampled import Sampled
@@ -49,7 +50,8 @@ class Evidence(StrEnum):
     UNDECIDED = "undecided"
 
 
-@frozen(repr=False)
+@short_repr
+@frozen
 class RevenueLaw:
     """A finite distribution of revenue, with ascending `values`. Revenue can be negative.
 
@@ -234,7 +236,7 @@ class RevenueLaw:
             return point, point
         return (min(ends[0], point), max(ends[1], point)) if ends else (-math.inf, math.inf)
 
-    def __repr__(self) -> str:
+    def _shown(self) -> str:
         return (
             f"<{self.evidence} RevenueLaw of {len(self.values)} values, mean {self.mean:.6g}, "
             f"standard deviation {self.standard_deviation:.6g}>"

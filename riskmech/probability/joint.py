@@ -13,6 +13,7 @@ from attrs import field, frozen
 
 from riskmech.model import checks, converters
 from riskmech.model.arrays import remainder
+from riskmech.model.display import short_repr
 from riskmech.model.distribution import Distribution, require_distribution
 from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.lottery import collected, joint
@@ -32,6 +33,7 @@ def _points(given: Iterable[Iterable[float]]) -> tuple[tuple[float, ...], ...]:
     return tuple(map(tuple, flat.reshape(len(rows), -1).tolist()))
 
 
+@short_repr
 @frozen
 class JointLaw:
     """A finite distribution of a vector of variables, which may be correlated in any way.
