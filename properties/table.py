@@ -41,8 +41,8 @@ STATEMENTS = {
     "Lemma E.4": "Soft prices that match a configuration keep 1 − 1/e − ε/4",
     "Table 1": "γ(k) and the constants",
     "Introduction": "The examples and remarks of section 1",
-    "Markov": "Markov's inequality",
-    "Chebyshev": "Chebyshev's inequality",
+    "Markov": "For X ≥ 0, a·Pr[X ≥ a] ≤ E X",
+    "Chebyshev": "a²·Pr[(X − E X)² ≥ a²] ≤ Var X",
     "Truthfulness": "Posted prices are truthful, for any number of buyers and units",
     "Tangent majorant": "It lies above U, for any number of payments",
     "Gradient majorant": "It lies above U, for up to k payments",
@@ -51,44 +51,50 @@ STATEMENTS = {
 }
 
 INTRODUCTION = """\
-# The paper's statements, and the evidence for each
+# Which statements hold?
 
-One row for each of the 30 numbered statements of *Mechanism Design and Risk Aversion*, as corrected
-in the [errata](errata.md). The last rows hold unnumbered ones, and the inequalities behind the
-[certificates](proofs.md). Each check is a claim in [`properties/`](../properties/README.md), and
-has a control that the same checker refutes.
-
-Of the 30, these are proved in general: {whole}.
+Of the 30 numbered statements of *Mechanism Design and Risk Aversion*, as corrected in the
+[errata](errata.md), these are proved in general: {whole}.
 
 ![Which result rests on which, coloured by evidence](claims.svg)
 
-An arrow leads from a result to one that rests on it. A solid arrow is a lemma that the checker
-proved and then used. The dashed arrows are the main steps of the paper's argument.
+An arrow leads from a result to one that rests on it.
 
-| Evidence | Meaning |
+*Proved in general* means that one claim is the whole statement, for all utilities, finite
+distributions, n and k. Its docstring names any modelling step, such as dominance as a coupling.
+*Tested only* means that random cases found no counterexample, which is not a proof.
+
+Open a row to see its checks in [`properties/`](../properties/README.md), each with its
+[verdict](lemmas.md#a-claim-and-its-verdict). Where the paper writes O(ε), the row gives the
+constant that was tested. A name that starts with `step_` is one step of a proof.
+Running time is not checked. Two facts are cited, not derived: the
+correlation gap behind Lemma 3.2 for k > 1, and Stirling's series.
+
+| Statement | Evidence |
 |---|---|
-| proved | sympy shows it for all values of the parameters. |
-| decided | z3 shows it for all real values and all utilities, at the sizes that the claim states. |
-| tested | Seeded random cases found no counterexample. That is not a proof. |
-
-*In general* means that one claim is the whole statement, for all utilities, finite distributions,
-n and k. Its docstring names any modelling step, such as dominance as a coupling. Tested claims
-tie such models to the library's code. Other evidence speaks only of the named check. A name
-that starts with `step_` is one step of a proof. Where the paper writes O(ε), the table gives the
-constant that was tested. Running time is not checked here.
-
-Two facts are cited, not derived: the correlation gap of Agrawal, Ding, Saberi and Ye behind
-Lemma 3.2, which is proved here only for k = 1, and Stirling's series, which sympy uses
-for the limit of γ.
-
-| Statement | In short | Proved in general | Steps, cases and tests |
-|---|---|---|---|
 """
 
 
-def _cell(entry):
+def _unbroken(summary):
+    """Keep a formula such as 1 − 1/e on one line."""
+    return summary.replace(" − ", "\N{NO-BREAK SPACE}−\N{NO-BREAK SPACE}")
+
+
+def _link(entry):
     source = entry.claim.statement.__module__.rpartition(".")[2]
-    return f"{' and '.join(entry.evidence)}: [`{entry.claim.name}`](../properties/{source}.py)"
+    return f"[`{entry.claim.name}`](../properties/{source}.py)"
+
+
+def _checks(name):
+    """A statement's checks, folded away, with the strongest evidence first."""
+    own = [entry for entry in entries() if name in entry.statements]
+    own.sort(key=lambda entry: (not entry.whole, list(CHECKERS).index(entry.evidence[0])))
+    groups = {}
+    for entry in own:
+        verdict = " and ".join(entry.evidence) + (" in general" if entry.whole else "")
+        groups.setdefault(verdict, []).append(_link(entry))
+    lines = [f"{verdict}: {', '.join(links)}" for verdict, links in groups.items()]
+    return f"<details><summary>Checks</summary>{'<br>'.join(lines)}</details>"
 
 
 def _standing(name):
@@ -99,13 +105,10 @@ def _standing(name):
 
 
 def render():
-    ranked = sorted(entries(), key=lambda entry: list(CHECKERS).index(entry.evidence[0]))
-    rows = []
-    for name, summary in STATEMENTS.items():
-        own = [entry for entry in ranked if name in entry.statements]
-        whole = "<br>".join(f"**yes**, {_cell(entry)}" for entry in own if entry.whole)
-        others = "<br>".join(_cell(entry) for entry in own if not entry.whole)
-        rows.append(f"| {name} | {summary} | {whole or 'no'} | {others} |\n")
+    rows = [
+        f"| **{name}.** {_unbroken(summary)}.{_checks(name)} | {_standing(name)} |\n"
+        for name, summary in STATEMENTS.items()
+    ]
     numbered = [name for name in STATEMENTS if name.startswith(("Lemma", "Claim", "Theorem"))]
     proved = ", ".join(name for name in numbered if _standing(name) == diagram.WHOLE)
     return INTRODUCTION.format(whole=proved) + "".join(rows)

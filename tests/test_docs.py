@@ -50,6 +50,14 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_files_and_folders_named_exist(page):
+    folders = [ROOT / name for name in ("riskmech", "properties", "tests")]
+    paths = [path.as_posix() for own in folders for path in (own, *own.rglob("*"))]
+    named = re.findall(r"`([\w/]+\.py|[\w/]+(?=/`))/?`", page.read_text("utf-8"))
+    assert [name for name in named if not any(own.endswith(f"/{name}") for own in paths)] == []
+
+
 def test_the_reference_has_every_public_name():
     sections = (ROOT / "docs" / "reference.md").read_text("utf-8").split("\n## ")[1:]
     for section in sections:

@@ -1,6 +1,6 @@
 """Make a site of pages that are written as plain Markdown, with no directives in them.
 
-The sidebar is read from the tables of index.md. The files that the pages link to, such as the
+The sidebar is read from the lists in index.md. The files that the pages link to, such as the
 README and the examples, become pages under docs/repository/, and the links are pointed there.
 """
 
@@ -55,8 +55,8 @@ def sidebar(index):
     """One group of pages for each section of the index, and then the API reference."""
     groups = ""
     for section in index.split("\n## ")[1:]:
-        caption, _, table = section.partition("\n")
-        groups += toctree(caption, re.findall(r"\]\(([\w-]+)\.md\)", table))
+        caption, _, links = section.partition("\n")
+        groups += toctree(caption, re.findall(r"\]\(([\w-]+)\.md\)", links))
     return groups + toctree("API", [f"api/{module}" for module in MODULES])
 
 
