@@ -22,13 +22,13 @@ from riskmech.mechanisms.posted import PostedPrices, RandomPrices
 from riskmech.mechanisms.standard import SecondPrice
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
-from riskmech.model.display import Tabular, figure, figure_below
+from riskmech.model.display import Tabular, figure, figure_above, figure_below
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, a_type
 from riskmech.model.instance import Auction, buyers_with
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
-from riskmech.model.tolerances import SAME_TURNOUT
+from riskmech.model.tolerances import AGREEMENT
 from riskmech.probability.band import lower_band
 
 HANDFUL = 5
@@ -43,6 +43,10 @@ FRAGILE_SHARE = 0.5
 NO_SAMPLE = (
     "the data are shares, offers, censored bids or counts above 10,000,000, and not a sample "
     "of values"
+)
+NOT_FITTED = (
+    "the design was not fitted to these bids, so the figures here are for other buyers than its "
+    "own; check the bids and the turnout"
 )
 
 
@@ -123,6 +127,9 @@ def out_of_sample(
     for `SecondPrice`, if nothing sells below the cost. For any other mechanism the result says why
     there is none. The estimate and the warnings apply to every mechanism for an `Auction`.
 
+    A design that fits the bids at another turnout gets no floor. One that was fitted to other
+    bids gets a warning, and so does a floor above the design's own bound.
+
     Parameters
     ----------
     design : Design
@@ -174,12 +181,21 @@ def out_of_sample(
     size = 0 if sample is None else len(sample)
     blank = OutOfSample(None, confidence, size, None, None, (), _assumptions(turnout))
     auction = design.instance
+    reason: str | None
     if sample is None:
         return evolve(blank, reason=NO_SAMPLE)
     if not isinstance(auction, Auction):
         return evolve(blank, reason="a market has values for several items, not one sample")
-    if mismatch := _why_not_from(sample, auction, turnout):
-        return evolve(blank, reason=mismatch)
+    if len(auction.buyer_classes) > 1:
+        reason = "the buyers have different distributions, so one sample does not describe them all"
+        return evolve(blank, reason=reason)
+    fitted = fitted_turnout(auction.buyers[0].values, sample)
+    if fitted is not None and not math.isclose(fitted, turnout, rel_tol=AGREEMENT):
+        return evolve(
+            blank,
+            reason=f"the design is for a turnout of {fitted:.12g}, not {turnout:.12g}, or for "
+            "other bids; pass the turnout and the bids that it was made from",
+        )
 
     floor, reason = None, _why_not_monotone(design.mechanism, auction.cost)
     if reason is None:
@@ -192,7 +208,12 @@ def out_of_sample(
     if redesign is not None:
         kept = _share_kept(auction, sample, turnout, redesign, resamples, source)
         estimate = kept * design.certainty_equivalent
-    warnings = _fragility(design, auction, sample)
+    warnings = _fragility(design, auction, sample) + ((NOT_FITTED,) if fitted is None else ())
+    if floor is not None and floor > (bound := design.certainty_equivalent_bound):
+        warnings += (
+            f"the floor is above the design's own bound of {figure_above(bound)}, so these bids "
+            "are higher than the values that it was made for; design again from them",
+        )
     return evolve(blank, floor=floor, reason=reason, estimate=estimate, warnings=warnings)
 
 
@@ -235,21 +256,20 @@ def _earned(
     return evaluate(_with_values(auction, values.thinned(turnout)), mechanism)
 
 
-def _why_not_from(sample: Floats, auction: Auction, turnout: float) -> str | None:
-    """Why the buyers plainly are not draws from this sample's distribution, at this turnout."""
-    if len(auction.buyer_classes) > 1:
-        return "the buyers have different distributions, so one sample does not describe them all"
-    values = auction.buyers[0].values
+def fitted_turnout(values: Distribution, sample: Floats) -> float | None:
+    """The turnout at which `values` comes from an ascending sample, or None if it does at none.
+
+    Coarsening keeps the demand at each value that it keeps, and thinning scales it.
+    """
     prices = values.support[values.support > 0]
-    if not prices.size or not np.isin(prices, sample).all():
+    if not prices.size:
+        return None if sample[-1] else 1.0
+    if not np.isin(prices, sample).all():
         return None
-    # Coarsening keeps the demand at each value that it keeps, and thinning scales it.
-    shares = 1 - np.searchsorted(sample, prices) / len(sample)
+    shares = (len(sample) - np.searchsorted(sample, prices)) / len(sample)
     scales = values.at_least(prices) / shares
-    is_thinned = len(prices) > 1 and np.allclose(scales, scales[0], rtol=SAME_TURNOUT, atol=0)
-    if is_thinned and not math.isclose(scales[0], turnout, rel_tol=SAME_TURNOUT):
-        return f"the design is for a turnout of {scales[0]:g}, not {turnout:g}; pass that turnout"
-    return None
+    is_thinning = np.allclose(scales, min(scales[0], 1.0), rtol=AGREEMENT, atol=0)
+    return float(scales[0]) if is_thinning else None
 
 
 def _why_not_monotone(mechanism: Mechanism, cost: float) -> str | None:

@@ -198,3 +198,50 @@ def test_the_picture_shows_the_shares_the_band_and_the_prices():
     assert shares == pytest.approx(counts / 60)
     assert least[1:] == pytest.approx(np.append(0, band.rank_bounds(60, 0.95)[1])[counts[1:]])
     assert ax.collections[-1].get_offsets()[:, 0].tolist() == [80, 120]
+
+
+def test_a_turnout_is_recognized_from_a_single_price():
+    bids = [0, 50] * 200
+    design = rm.design_posted_prices(sale(bids, 6, 2, rm.Linear(), turnout=0.2))
+    forgotten = rm.out_of_sample(design, bids)
+    assert forgotten.floor is None
+    assert "turnout of 0.2, not 1" in forgotten.reason
+    chance = 0.2 * band.rank_bounds(400, 0.95)[1][199]
+    sales = stats.binom.sf([0, 1], 6, chance).sum()
+    result = rm.out_of_sample(design, bids, turnout=0.2)
+    assert result.floor == pytest.approx(50 * sales) == pytest.approx(24.98, abs=0.005)
+    assert result.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("fitted", "bids", "turnout"),
+    [
+        (BIDS, BIDS + 0.5, 1),
+        (BIDS, [*BIDS, *BIDS[:20]], 1),
+        ([0, 50] * 30, [0, 0, 50] * 30, 1),
+        ([0, 50] * 30, [0, 500] * 30, 0.5),
+        ([0] * 60, BIDS, 1),
+    ],
+)
+def test_other_bids_draw_a_warning(fitted, bids, turnout):
+    result = rm.out_of_sample(rm.design_posted_prices(sale(fitted)), bids, turnout=turnout)
+    assert result.floor is not None
+    assert "not fitted to these bids" in " ".join(result.warnings)
+
+
+def test_a_floor_above_the_designs_bound_draws_a_warning():
+    bids = [10] * 100 + [20] * 100 + [1000] * 400
+    coarse = rm.Auction([rm.Buyer(rm.Distribution([10, 20], [1 / 6, 5 / 6]))] * 4, 1)
+    design = posing(rm.SecondPrice(1), coarse)
+    result = rm.out_of_sample(design, bids)
+    assert result.floor > design.certainty_equivalent_bound
+    assert "above the design's own bound" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("fitted", "turnout", "ending"),
+    [(BIDS, 1, "offered"), (BIDS, 0.2, "turnout of 0.2"), (2 * BIDS, 1, "fitted to these bids")],
+)
+def test_the_picture_says_for_whom_the_prices_are(fitted, turnout, ending):
+    ax = plot.demand_curve(BIDS, rm.design_posted_prices(sale(fitted, turnout=turnout)))
+    assert ax.get_legend().get_texts()[-1].get_text().endswith(ending)
