@@ -1,11 +1,13 @@
 """Rationals, fixed-point integers and intervals, and the safe passages between them.
 
 A *fixed-point* number is an integer n that stands for n/2^bits. An *interval* is mpmath's: a pair
-of binary numbers that every operation rounds outward.
+of binary numbers. Its sums, products, quotients and whole powers are rounded outward. Its exp and
+log round an approximation, and can miss the true value by a last place. So they are computed with
+`SPARE_BITS` more bits, and then widened by a last place of the working precision.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -21,6 +23,9 @@ Integers: TypeAlias = NDArray[np.object_]
 
 Ends = tuple[Fraction, Fraction]
 """Two rationals between which a number lies."""
+
+SPARE_BITS = 128
+"""The precision beyond what the numbers of an auction use up, and again inside exp and log."""
 
 MOST_BITS = 20_000
 """The limit on the precision."""
@@ -86,6 +91,8 @@ class Arithmetic:
 
     bits: int
     context: Any
+    margin: Interval
+    """1 ± a last place."""
 
     @classmethod
     def of(cls, bits: float) -> "Arithmetic":
@@ -96,7 +103,7 @@ class Arithmetic:
             raise UndecidedError(f"too large: it needs numbers of more than {MOST_BITS:,} bits")
         context = MPIntervalContext()
         context.prec = math.ceil(bits)
-        return cls(math.ceil(bits), context)
+        return cls(context.prec, context, 1 + context.mpf([-2, 2]) / (1 << context.prec))
 
     def afford(self, what: str, *, products: int = 0, evaluations: int = 0) -> None:
         """Refuse a step before it starts, if it would take more than seconds."""
@@ -155,11 +162,11 @@ class Arithmetic:
 
     def exp(self, x: Interval) -> Interval:
         """e^x."""
-        return self.context.exp(x)
+        return self.number(1) if x == 0 else self._widened(self.context.exp, x)
 
     def log(self, x: Interval) -> Interval:
         """The natural logarithm."""
-        return self.context.ln(x)
+        return self._widened(self.context.ln, x)
 
     def expm1(self, x: Interval) -> Interval:
         """e^x − 1."""
@@ -168,6 +175,13 @@ class Arithmetic:
     def log1p(self, x: Interval) -> Interval:
         """log(1 + x)."""
         return self.log(1 + x)
+
+    def _widened(self, function: Callable[[Interval], Interval], x: Interval) -> Interval:
+        """An interval around a function's values, if mpmath gets the first `bits` of them right."""
+        self.context.prec = self.bits + SPARE_BITS
+        near = function(x)
+        self.context.prec = self.bits
+        return near * self.margin
 
     def _finite(self, x: Interval) -> Any:
         """mpmath's (sign, mantissa, exponent, length) of each end. Infinities have length < 0."""

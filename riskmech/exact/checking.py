@@ -27,14 +27,18 @@ from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
-from riskmech.model.tolerances import EXACT_ALLOWANCE, EXACT_BOUND_SHORTFALL
+from riskmech.model.tolerances import SAME_AMOUNT
 from riskmech.model.utility import Linear
 from riskmech.rechecking import Recheck
 
 Verdict = tuple[bool | None, str]
 """Whether a claim holds, and the detail."""
 
-ALLOWANCE, SHORTFALL = Fraction(EXACT_ALLOWANCE), Fraction(EXACT_BOUND_SHORTFALL)
+ALLOWANCE = Fraction(1, 10**8)
+"""A claim may differ by this share from the figure that exact arithmetic derives."""
+
+SHORTFALL = Fraction(SAME_AMOUNT)
+"""A claimed bound may be below the proved one by only this share."""
 
 
 def check_exactly(design: Design[Mechanism]) -> Recheck:

@@ -48,8 +48,8 @@ class Bins:
         histograms = list(itertools.combinations_with_replacement(range(count), depth))
         place = {histogram: at for at, histogram in enumerate(histograms)}
         joined = [[place[tuple(sorted([*h, b])[1:])] for b in range(count)] for h in histograms]
-        of_values = [
-            [sum(value >= cut for cut in row) for value in group.values]
+        of_values = [  # any bins give a bound, and the certificate's are those of rounded values
+            [sum(float(value) >= cut for cut in row) for value in group.values]
             for group, row in zip(sale.groups, rows, strict=True)
         ]
         return cls(sale, of_values, np.array(joined))

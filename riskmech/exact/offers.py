@@ -4,7 +4,7 @@ The distribution of (units sold, revenue) is followed from one offer to the next
 """
 
 import bisect
-import itertools
+import decimal
 import math
 from collections import defaultdict
 from collections.abc import Callable
@@ -12,9 +12,8 @@ from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
-from riskmech.exact.arithmetic import Ends, UndecidedError, integers, normalized
-from riskmech.exact.sale import Sale
-from riskmech.model.distribution import Distribution
+from riskmech.exact.arithmetic import Ends, UndecidedError, integers
+from riskmech.exact.sale import Sale, tails
 from riskmech.model.instance import Auction
 
 PRICE_DIGITS = 13
@@ -41,18 +40,14 @@ class Branch(NamedTuple):
 
 def offers_in(auction: Auction) -> Callable[[int, float], Offer]:
     """The offer of a price to a buyer, as a function of those two."""
-
-    @cache
-    def tails(own: Distribution) -> list[Fraction]:
-        chances = reversed(normalized(own.probabilities, "chances"))
-        return [*itertools.accumulate(chances, initial=Fraction(0))][::-1]
+    tails_of, cost = cache(tails), Fraction(auction.cost)
 
     def offer(buyer: int, price: float) -> Offer:
         if price < auction.cost:
             raise UndecidedError("a price below the cost is not covered")
         own = auction.buyers[buyer].values
-        chance = tails(own)[bisect.bisect_left(own.values, price)]
-        return Offer(Fraction(price - auction.cost if chance else 0), chance)
+        chance = tails_of(own)[bisect.bisect_left(own.values, price)]
+        return Offer(Fraction(price) - cost if chance else Fraction(0), chance)
 
     return offer
 
@@ -64,7 +59,8 @@ def value(sale: Sale, branches: list[Branch], stock: int) -> tuple[Ends, Ends]:
     """
     sale = sale.resolving(sale.top)
     reals, prices = sale.reals, {offer.price for own in branches for offer in own.offers}
-    short = {price: Fraction(f"{float(price):.{PRICE_DIGITS - 1}e}") for price in prices}
+    divide = decimal.Context(prec=PRICE_DIGITS).divide
+    short = {price: Fraction(divide(*price.as_integer_ratio())) for price in prices}
     error = max((abs(price / cut - 1) for price, cut in short.items() if cut), default=Fraction(0))
     scale = math.lcm(*(cut.denominator for cut in short.values()))
     steps = {price: int(cut * scale) for price, cut in short.items()}

@@ -1,18 +1,30 @@
-"""An auction in rationals, with a precision that suits the sizes of its numbers."""
+"""An auction in rationals, with a precision that suits the sizes of its numbers.
+
+With a cost c, the values are the exact (v − c)⁺. A certificate lists classes and values as they are
+after that subtraction in floats, which can make unequal ones equal. Such a class takes the highest
+of its members' values, and of their Pr[V ≥ v]. That keeps a bound valid, since the DSIC optimum
+never falls when a distribution is replaced by one that stochastically dominates it.
+"""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from fractions import Fraction
+from itertools import accumulate, pairwise
 
 from attrs import astuple, evolve, frozen
 
 from riskmech.exact import seller as sellers
-from riskmech.exact.arithmetic import Arithmetic, Ends, Interval, UndecidedError, normalized
+from riskmech.exact.arithmetic import (
+    SPARE_BITS,
+    Arithmetic,
+    Ends,
+    Interval,
+    UndecidedError,
+    normalized,
+)
+from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Auction
 from riskmech.model.utility import CRRA
-
-SPARE_BITS = 128
-"""The precision beyond what the largest and the smallest numbers of an auction use up."""
 
 MOST_VALUES = 20_000
 """The limit on the values of all classes together."""
@@ -39,21 +51,21 @@ class Sale:
 
     @classmethod
     def of(cls, auction: object) -> "Sale":
-        """Read an auction. With a cost, its values are the net ones, each rounded to a float."""
+        """Read an auction."""
         if not isinstance(auction, Auction):
             raise UndecidedError("markets are not covered")
-        auction = _net(auction) if auction.cost else auction
         seller = sellers.seller_of(auction.seller)
         sizes = Counter(buyer.values for buyer in auction.buyers)
         if sum(len(own.values) for own in sizes) > MOST_VALUES:
             raise UndecidedError(f"too large: there are more than {MOST_VALUES:,} values")
-        groups = [
-            Group(size, [*map(Fraction, own.values)], normalized(own.probabilities, "chances"))
-            for own, size in sizes.items()
-        ]
+        classes: dict[Distribution, dict[Distribution, int]] = defaultdict(dict)
+        for own, size in sizes.items():
+            rounded = [max(value - auction.cost, 0.0) for value in own.values]
+            classes[evolve(own, values=rounded) if auction.cost else own][own] = size
+        groups = [_dominating(members, Fraction(auction.cost)) for members in classes.values()]
         units = min(auction.units, len(auction.buyers))
-        highest = sorted((buyer.values.values[-1] for buyer in auction.buyers), reverse=True)
-        top = sum(map(Fraction, highest[:units]), Fraction(0))
+        highest = sorted((g.values[-1] for g in groups for _ in range(g.size)), reverse=True)
+        top = sum(highest[:units], Fraction(0))
         return cls(groups, units, seller, top, Arithmetic.of(_bits(groups, seller, top)))
 
     @property
@@ -77,13 +89,23 @@ class Sale:
         return evolve(self, reals=Arithmetic.of(self.reals.bits + further))
 
 
-def _net(auction: Auction) -> Auction:
-    net = {
-        own: evolve(own, values=[max(value - auction.cost, 0.0) for value in own.values])
-        for own in {buyer.values for buyer in auction.buyers}
-    }
-    buyers = [evolve(buyer, values=net[buyer.values]) for buyer in auction.buyers]
-    return evolve(auction, buyers=buyers, cost=0.0)
+def tails(law: Distribution) -> list[Fraction]:
+    """Pr[V ≥ v] at each value v, followed by 0."""
+    chances = reversed(normalized(law.probabilities, "chances"))
+    return [*accumulate(chances, initial=Fraction(0))][::-1]
+
+
+def _dominating(members: dict[Distribution, int], cost: Fraction) -> Group:
+    """One class, for so many buyers of each of some laws whose net values round alike."""
+    highest: dict[float, tuple[Fraction, Fraction]] = {}
+    for law in members:
+        for value, tail in zip(law.values, tails(law), strict=False):
+            net = max(Fraction(value) - cost, Fraction(0))
+            other_net, other_tail = highest.get(float(net), (net, tail))
+            highest[float(net)] = max(net, other_net), max(tail, other_tail)
+    values, shares = zip(*highest.values(), strict=True)
+    chances = [own - above for own, above in pairwise([*shares, 0])]
+    return Group(sum(members.values()), list(values), chances)
 
 
 def _bits(groups: list[Group], seller: sellers.Seller, top: Fraction) -> float:

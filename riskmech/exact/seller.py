@@ -14,7 +14,7 @@ from typing import Any
 from attrs import frozen
 
 from riskmech.exact.arithmetic import Arithmetic, Interval, UndecidedError, concave_hull
-from riskmech.model.tolerances import EXACT_CONCAVITY_GAP
+from riskmech.model.tolerances import STEP_ROUNDING
 from riskmech.model.utility import CARA, CRRA, Capped, Linear, NoLoss, PiecewiseLinear, Power
 
 FLOATS = SimpleNamespace(
@@ -39,7 +39,7 @@ class Polygon:
         hull = concave_hull(points)
         slopes = [(y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in itertools.pairwise(hull)]
         polygon = cls([x for x, _ in hull[:-1]], [y for _, y in hull[:-1]], slopes)
-        dented = any(polygon.at(x)[0] - y > EXACT_CONCAVITY_GAP * abs(y) for x, y in points)
+        dented = any(polygon.at(x)[0] - y > Fraction(STEP_ROUNDING) * abs(y) for x, y in points)
         if dented or slopes[-1] < 0:
             raise UndecidedError("the seller's utility is not exactly concave and non-decreasing")
         return polygon

@@ -95,6 +95,50 @@ def test_every_figure_of_every_certificate_is_held_to_a_millionth(seller, name):
     assert_only_the_honest_figures_pass(certified(seller, name))
 
 
+@pytest.mark.parametrize(
+    ("claim", "passing", "failing"),
+    [
+        *((claim, 1 + side * 5e-9, 1 + side * 2e-8) for claim in CLAIMS[:2] for side in (-1, 1)),
+        *((claim, 1 + 5e-9, 1 + 2e-8) for claim in CLAIMS[2:]),
+        *((claim, 1 - 5e-13, 1 - 2e-12) for claim in CLAIMS[2:]),
+    ],
+)
+def test_a_figure_may_be_off_by_1e_8_but_a_bound_too_low_by_only_1e_12(claim, passing, failing):
+    """One sale at 4 with chance 1/2 has U = 1, which w = U shows to be the best."""
+    auction = rm.Auction([rm.Buyer(rm.Distribution([0, 4], [0.5, 0.5]))], 1, rm.Power(0.5))
+    design = evolve(
+        rm.design_posted_prices(auction),
+        certificate=DsicCertificate(TangentMajorant(0)),
+        upper_bound=1,
+        certainty_equivalent_bound=1,
+    )
+    assert findings(scaled(design, claim, passing))[claim].holds
+    assert findings(scaled(design, claim, failing))[claim].holds is False
+
+
+def test_a_bound_in_money_may_invert_the_upper_bound_but_not_its_allowance():
+    """Here U⁻¹ magnifies a relative error in utility about 2,000 times."""
+    auction = rm.Auction([rm.Buyer(rm.Distribution([10, 20], [1 - 1e-9, 1e-9]))], 1, rm.CARA(1))
+    design = rm.design_posted_prices(auction)
+    for excess, holds in [(0, True), (1e-10, False), (-5e-11, False)]:
+        money = -math.log1p(-design.upper_bound * (1 + excess))
+        forged = evolve(design, certainty_equivalent_bound=money)
+        assert findings(forged)["certainty_equivalent_bound"].holds is holds
+
+
+@pytest.mark.parametrize("cost", [0.1, 0.3, 1.7])
+@pytest.mark.parametrize("name", [*ANY_SELLER, *TILTS, "histogram"])
+def test_a_certificate_for_rounded_net_values_holds_for_the_exact_ones(name, cost):
+    auction = rm.Auction(BUYERS, 2, STEEP[0], cost=cost)
+    certificate = (ANY_SELLER | TILTS).get(name) or rm.optimal_dsic(auction).certificate
+    if hasattr(certificate, "cuts"):
+        certificate = evolve(certificate, cuts=((2.3 - cost, 7 - cost), (2 - cost, 5 - cost)))
+    if hasattr(certificate, "tilt") and cost > 1.1:  # the two lowest values merge
+        certificate = evolve(certificate, tilt=((0.7, 0.1, 0.2), TILT[1]))
+    design = with_bound(rm.design_posted_prices(auction), Bound.of(auction, certificate))
+    assert rm.check_exactly(design).holds
+
+
 @pytest.mark.parametrize("units", [1, 2])
 @pytest.mark.parametrize("seller", [rm.CARA(40), rm.CRRA(60, 1)], ids=str)
 def test_money_is_checked_where_the_utility_has_no_digits_left(seller, units):
@@ -125,6 +169,12 @@ def test_the_value_of_prices_encloses_a_sum_over_all_profiles():
     mechanism = rm.PostedPrices([1.1, 5, 7, math.inf], 2, order=[2, 0, 3, 1])
     (low, high), _ = posted.value(Sale.of(auction), auction, mechanism)
     assert low <= sum_over_all_profiles(auction, mechanism, 6) <= high < low + Fraction(1, 10**12)
+
+
+def test_the_value_of_prices_is_net_of_the_exact_cost():
+    auction, mechanism = rm.Auction(BUYERS, 2, cost=0.1), rm.PostedPrices([1.1, 5, 7, 2], 2)
+    (low, high), _ = posted.value(Sale.of(auction), auction, mechanism)
+    assert low <= sum_over_all_profiles(auction, mechanism, 99) <= high < low + Fraction(1, 10**30)
 
 
 @pytest.mark.parametrize("seed", range(20))
