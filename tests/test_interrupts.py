@@ -21,7 +21,7 @@ from riskmech.solver.program import Program, stack
 
 posix = pytest.mark.skipif(os.name != "posix", reason="it sends a POSIX signal")
 
-PATIENCE = 10
+PATIENCE = 30
 """Seconds to wait for the end of an interrupted solve, which left alone takes a minute or more."""
 
 # Finding a subset with half of each of six sums defeats branch and bound.
@@ -50,6 +50,32 @@ from riskmech import verify
 def means(x):
     return verify.at_most(9 * math.prod(x), sum(each**9 for each in x))
 solve = lambda: verify.decide(means, seconds=60)
+"""
+# Each claim says when its checker is at work. Left alone, that work takes ten minutes.
+CHECKER = """
+import math, time, z3
+from riskmech import verify
+from riskmech.verify.kernel import encoding
+encoding.FIRST_TURN_SECONDS = 600
+solve = z3.Solver.check
+def announced(solver):
+    print("solving", file=sys.stderr, flush=True)
+    return solve(solver)
+z3.Solver.check = announced
+@verify.claim(x=verify.Reals(9))
+def means(x):
+    return verify.at_most(9 * math.prod(x), sum(each**9 for each in x))
+@verify.claim(x=verify.Real())
+def endless(x):
+    print("solving", file=sys.stderr, flush=True)
+    while True:
+        time.sleep(0.01)
+try:
+    getattr(verify, sys.argv[1])(globals()[sys.argv[2]], seconds=600)
+except KeyboardInterrupt:
+    while len(sys._current_frames()) > 1:
+        time.sleep(0.01)
+    print(verify.sample(verify.claim(x=verify.Real())(lambda x: x >= 0), cases=2).status)
 """
 CALL = """
 print("solving", file=sys.stderr, flush=True)
@@ -94,6 +120,19 @@ def test_ctrl_c_reaches_the_caller(solver):
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=PATIENCE) == ("interrupted\n", "")
         assert process.returncode == 0
+
+
+@posix
+@pytest.mark.parametrize(
+    ("checker", "claim"),
+    [("decide", "means"), ("check", "means"), ("prove", "endless"), ("sample", "endless")],
+)
+def test_ctrl_c_ends_a_checkers_thread_in_a_process_that_lives_on(checker, claim):
+    with running(CHECKER, checker, claim) as process:
+        assert process.stderr.readline() == "solving\n"
+        time.sleep(0.2)
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=PATIENCE) == ("tested\n", "")
 
 
 @posix

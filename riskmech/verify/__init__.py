@@ -19,7 +19,7 @@ except ImportError as _error:
     ) from _error
 
 from riskmech.verify.checking import check
-from riskmech.verify.claims import Claim, claim, use
+from riskmech.verify.claims import Claim, Status, Verdict, claim, use
 from riskmech.verify.conditions import (
     all_of,
     any_of,
@@ -62,7 +62,6 @@ from riskmech.verify.strategies import (
     markets,
     utilities,
 )
-from riskmech.verify.verdicts import Status, Verdict
 
 __all__ = [
     "AnyDistribution",

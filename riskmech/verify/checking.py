@@ -3,12 +3,11 @@
 from attrs import evolve
 
 from riskmech.model.tolerances import AGREEMENT
-from riskmech.verify.claims import Claim
+from riskmech.verify.claims import Claim, Status, Verdict
 from riskmech.verify.deciding import attempt_by_z3
 from riskmech.verify.kernel.tracing import Obstacle
 from riskmech.verify.proving import attempt_by_sympy
 from riskmech.verify.sampling import sample
-from riskmech.verify.verdicts import Status, Verdict
 
 QUICK_PROOF_SECONDS = 2.0
 """The time that sympy gets for a claim that z3 has already decided."""

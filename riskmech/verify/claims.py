@@ -1,10 +1,17 @@
-"""Claims: a statement, a domain for each parameter, and the use of one claim inside another."""
+"""Claims, the use of one inside another, and the verdicts on them.
 
+A claim is a statement with a domain for each parameter. A verdict says what a checker found, what
+that covers, and what it rests on.
+"""
+
+import importlib
 import inspect
 import itertools
+import pickle
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from enum import StrEnum
+from typing import Any, SupportsIndex
 
 from attrs import evolve, field, frozen
 from hypothesis.strategies import SearchStrategy
@@ -38,6 +45,9 @@ def _listed(value: Any) -> Any:
 @frozen
 class Claim:
     """A statement with a domain for each of its parameters, as the decorator `claim` makes it.
+
+    A claim that is stated at the top level of a module can be pickled, and so can what `where`
+    makes of it, if the new domains can.
 
     Attributes
     ----------
@@ -81,6 +91,23 @@ class Claim:
                 f"the domains do not fit the parameters of {self.name} ({error}); check the names"
             ) from error
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """What cannot be pickled is referred to, as a part of a claim that its module names."""
+        parts = _parts(self)
+        if not (stuck := _unpicklable(parts)):
+            return object.__reduce_ex__(self, protocol)
+        module = self.statement.__module__
+        sent = {key: own for key, own in self.domains if key not in stuck}
+        labels = {key: getattr(self, key) for key in ("name", "must_reach", "folded_floats")}
+        for name, stated in getattr(sys.modules.get(module), "__dict__", {}).items():
+            theirs = _parts(stated) if isinstance(stated, Claim) else {}
+            if all([theirs.get(key)] == [parts[key]] for key in ("its function", *stuck)):
+                return _restored, (module, name, sent, labels)
+        raise pickle.PicklingError(
+            f"the claim {self.name} cannot be pickled, since {' and '.join(stuck)} cannot; give "
+            "this claim a name at the top level of a module, the one that holds its function"
+        )
+
     def where(self, **changes: Any) -> "Claim":
         """The claim with other domains or constants, such as a control that should fail.
 
@@ -110,6 +137,30 @@ class Claim:
         """
         folded = self.folded_floats | folded_floats(sys._getframe(1).f_code, changes.values())
         return evolve(self, domains=(dict(self.domains) | changes).items(), folded_floats=folded)
+
+
+def _parts(subject: Claim) -> dict[str, Any]:
+    return {"its function": subject.statement, **dict(subject.domains)}
+
+
+def _unpicklable(parts: dict[str, Any]) -> list[str]:
+    """The names of the parts that are beyond the pickler which has called `__reduce_ex__`."""
+    pickler = str(sys._getframe(2).f_globals.get("__name__")).split(".")
+    if {"copy", "cloudpickle", "dill"}.intersection(pickler):  # these take any function
+        return []
+    stuck = []
+    for name, part in parts.items():
+        try:
+            pickle.dumps(part)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            stuck.append(name)
+    return stuck
+
+
+def _restored(module: str, name: str, domains: dict[str, Any], labels: dict[str, Any]) -> Claim:
+    """A variant of the claim that a module names."""
+    stated: Claim = getattr(importlib.import_module(module), name)
+    return evolve(stated, domains=(dict(stated.domains) | domains).items(), **labels)
 
 
 def claim(
@@ -245,3 +296,96 @@ def symbolic_arguments(case: dict[str, Any], symbols: Symbols) -> dict[str, Any]
 def on_symbols(subject: Claim, case: dict[str, Any], symbols: Symbols) -> Any:
     """A claim's statement for one case."""
     return subject.statement(**symbolic_arguments(case, symbols))
+
+
+class Status(StrEnum):
+    """What a checker found. The first three are in falling order of strength.
+
+    Examples
+    --------
+    >>> from riskmech import verify
+    >>> [str(status) for status in verify.Status]
+    ['proved', 'decided', 'tested', 'refuted', 'unknown']
+    """
+
+    PROVED = "proved"
+    """sympy showed it for all values of the parameters."""
+    DECIDED = "decided"
+    """z3 showed it for all values in the domains. See `Verdict.all_sizes`."""
+    TESTED = "tested"
+    """No counterexample turned up in so many random cases. This is not a proof."""
+    REFUTED = "refuted"
+    """There is a counterexample."""
+    UNKNOWN = "unknown"
+    """The checker gave up or ran out of time."""
+
+
+@frozen
+class Verdict:
+    """The result of checking a claim. It is true only if proved, decided or tested.
+
+    Attributes
+    ----------
+    claim : str
+        The name of the claim.
+    status : Status
+        What was found.
+    detail : str
+        What was covered, or why the checker gave up.
+    counterexample : tuple
+        (parameter, value) pairs, if refuted. In a pickle, a value that cannot be pickled, such as
+        a lambda, becomes a text that says so.
+    cases : int
+        The number of random cases that met the premises.
+    reached : tuple
+        (label, count) pairs: how many of those cases had each label of `reaching`.
+    closest : float or None
+        The least relative slack of any `at_most` in those cases.
+    all_sizes : bool
+        Whether it is proved or decided for every size: the claim ranges over lists, distributions
+        or unbounded whole numbers, and has no `Reals`, `OneOf` or bounded `Whole`, even nested.
+    covers : tuple of str
+        The range of each parameter, in a proof or in the random cases.
+    rests_on : tuple of str
+        The solver, the rules and the lemmas that a proof used.
+
+    Examples
+    --------
+    >>> from riskmech import verify
+    >>> @verify.claim(k=verify.OneOf(1, 2, 3))
+    ... def lemma(k):
+    ...     return verify.at_most(k, 2)
+    >>> verdict = verify.sample(lemma)
+    >>> bool(verdict), verdict.counterexample
+    (False, (('k', 3),))
+    """
+
+    claim: str
+    status: Status
+    detail: str
+    counterexample: tuple[tuple[str, Any], ...] = ()
+    cases: int = 0
+    reached: tuple[tuple[str, int], ...] = ()
+    closest: float | None = None
+    all_sizes: bool = False
+    covers: tuple[str, ...] = ()
+    rests_on: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.status in (Status.PROVED, Status.DECIDED, Status.TESTED)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        values = dict(self.counterexample)
+        texts = {name: f"not picklable: {values[name]!r}" for name in _unpicklable(values)}
+        sent = evolve(self, counterexample=(*(values | texts).items(),)) if texts else self
+        return object.__reduce_ex__(sent, protocol)
+
+    def __str__(self) -> str:
+        lines = [f"{self.claim}: {self.status} ({self.detail})"]
+        lines += [f"{name} = {value!r}" for name, value in self.counterexample]
+        if self.rests_on:
+            lines.append(f"for all sizes: {'yes' if self.all_sizes else 'no, only as stated'}")
+        lines += self.covers
+        if self.rests_on:
+            lines.append(f"rests on: {'; '.join(self.rests_on)}")
+        return "\n  ".join(lines)

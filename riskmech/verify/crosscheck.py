@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any
 
 from riskmech.model.tolerances import SIDES_AGREE
-from riskmech.verify.claims import Claim, cases, new_trace
+from riskmech.verify.claims import Claim, Status, Verdict, cases, new_trace
 from riskmech.verify.domains import SYMBOLIC, AnyFunction, AnyUtility, Whole
 from riskmech.verify.drawing import draw
 from riskmech.verify.kernel.literals import exactly
@@ -21,7 +21,6 @@ from riskmech.verify.kernel.nodes import Condition, Node, Term, as_condition, no
 from riskmech.verify.kernel.symbols import ANY_REAL, Symbols, Variable
 from riskmech.verify.kernel.tracing import NotSymbolicError, run
 from riskmech.verify.numeric import as_number, run_case
-from riskmech.verify.verdicts import Status, Verdict
 
 END_POINTS, RANDOM_POINTS = 16, 24
 """The points tried, shared among the cases of a claim. Each case gets at least two of each."""

@@ -16,6 +16,8 @@ from riskmech.model.utility import Capped, PiecewiseLinear, Utility
 from riskmech.verify import crosscheck
 from riskmech.verify.claims import (
     Claim,
+    Status,
+    Verdict,
     cases,
     new_trace,
     on_symbols,
@@ -32,7 +34,6 @@ from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, run
 from riskmech.verify.numeric import run_case
 from riskmech.verify.proofs import Attempt, attempt, established, has_conclusion, require_repeatable
 from riskmech.verify.proving import proof_by_sympy
-from riskmech.verify.verdicts import Status, Verdict
 
 MOST_UNROLLED = 4
 """If a claim about lists is not decided, lists up to this length are searched for a failure."""

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 
 from riskmech.model import checks
 from riskmech.model.errors import InputError
+from riskmech.solver.interrupts import GRACE
 from riskmech.verify import crosscheck
-from riskmech.verify.claims import Claim
+from riskmech.verify.claims import Claim, Status, Verdict
 from riskmech.verify.domains import (
     SYMBOLIC,
     AnyDistribution,
@@ -21,8 +22,7 @@ from riskmech.verify.kernel.literals import is_short
 from riskmech.verify.kernel.nodes import Condition, Node, post_order
 from riskmech.verify.kernel.obligations import guarded_parts
 from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, Trace
-from riskmech.verify.timeouts import GRACE_SECONDS, within
-from riskmech.verify.verdicts import Status, Verdict
+from riskmech.verify.timeouts import within
 
 LONGEST_REASON = 400
 """A reason, which may quote a long formula, is cut to so many characters."""
@@ -42,9 +42,7 @@ def attempt(checker: Checker, solver: str, subject: Claim, seconds: float) -> At
     seconds = checks.positive(seconds, "seconds")
     deadline = time.monotonic() + seconds
     try:  # z3 keeps the deadline itself as a rule, and is better not stopped from outside
-        verdict = within(
-            seconds + GRACE_SECONDS * (solver == "z3"), lambda: checker(subject, deadline)
-        )
+        verdict = within(seconds + GRACE * (solver == "z3"), lambda: checker(subject, deadline))
     except NotSymbolicError as reason:
         return Verdict(subject.name, Status.UNKNOWN, str(reason)[:LONGEST_REASON]), reason.obstacle
     if verdict is None:

@@ -13,7 +13,15 @@ from functools import partial
 from typing import Any
 
 from riskmech.model.tolerances import AGREEMENT, REFUTING_GAP
-from riskmech.verify.claims import Claim, cases, new_trace, on_symbols, require_claim
+from riskmech.verify.claims import (
+    Claim,
+    Status,
+    Verdict,
+    cases,
+    new_trace,
+    on_symbols,
+    require_claim,
+)
 from riskmech.verify.crosscheck import trial_values
 from riskmech.verify.domains import Whole
 from riskmech.verify.kernel.algebra import Algebra
@@ -22,7 +30,6 @@ from riskmech.verify.kernel.obligations import guarded_parts
 from riskmech.verify.kernel.symbols import Symbols
 from riskmech.verify.kernel.tracing import NotSymbolicError, run
 from riskmech.verify.proofs import Attempt, attempt, established, has_conclusion, require_repeatable
-from riskmech.verify.verdicts import Status, Verdict
 
 MOST_TRIALS = 60
 """The number of exact points tried in search of a counterexample."""

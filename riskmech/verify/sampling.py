@@ -17,26 +17,23 @@ from hypothesis import strategies as st
 
 from riskmech.model import checks
 from riskmech.model.errors import InputError
-from riskmech.verify.claims import Claim, require_claim
+from riskmech.solver.interrupts import GRACE
+from riskmech.verify.claims import Claim, Status, Verdict, require_claim
 from riskmech.verify.drawing import observed, strategy, tested_range
 from riskmech.verify.kernel.tracing import NotSymbolicError
 from riskmech.verify.numeric import Judgement, run_case
 from riskmech.verify.proofs import ranges
-from riskmech.verify.timeouts import GRACE_SECONDS, within
-from riskmech.verify.verdicts import Status, Verdict
+from riskmech.verify.timeouts import Stopped, within
 
 PHASES = (hypothesis.Phase.generate, hypothesis.Phase.target, hypothesis.Phase.shrink)
 """Draw cases, steer toward the least slack, and shrink a failure."""
 
 _ONE_AT_A_TIME = threading.Lock()
+"""A search patches hypothesis, so searches on several threads take turns."""
 
 
 class _RefutedError(Exception):
     """Carries a failing case out of hypothesis."""
-
-
-class _OutOfTimeError(BaseException):
-    """Stops hypothesis, which would take an ordinary exception for a failing case."""
 
 
 @define
@@ -86,7 +83,7 @@ def sample(claim: Claim, *, cases: int = 200, seed: int = 0, seconds: float = 30
     seconds, log = checks.positive(seconds, "seconds"), _Log()
     search = partial(_search, subject, cases, seed, time.monotonic() + seconds, log)
     try:
-        finished = within(seconds + GRACE_SECONDS, search)
+        finished = within(seconds + GRACE, search)
     except NotSymbolicError as reason:
         return Verdict(subject.name, Status.UNKNOWN, str(reason))
     if log.failed:
@@ -114,7 +111,7 @@ def _search(subject: Claim, cases: int, seed: int, deadline: float, log: _Log) -
     @hypothesis.given(st.tuples(*(strategy(domain) for _, domain in subject.domains)))
     def run(values: tuple[Any, ...]) -> None:
         if time.monotonic() > deadline:
-            raise _OutOfTimeError
+            raise Stopped
         arguments = dict(zip(dict(subject.domains), values, strict=True))
         found = _judged(subject, arguments)
         if not found.holds:
@@ -127,9 +124,9 @@ def _search(subject: Claim, cases: int, seed: int, deadline: float, log: _Log) -
 
     _seed_this_thread(seed)
     try:
-        with _from_the_seed_alone(deadline):
+        with _ONE_AT_A_TIME, _from_the_seed_alone():
             run()
-    except _OutOfTimeError:
+    except Stopped:
         return False
     except (_RefutedError, hypothesis.errors.Unsatisfiable):
         pass
@@ -158,8 +155,8 @@ def _seed_this_thread(seed: int) -> None:
 
 
 @contextmanager
-def _from_the_seed_alone(deadline: float) -> Iterator[None]:
-    """Run hypothesis on one thread at a time, with no constants from the user's modules.
+def _from_the_seed_alone() -> Iterator[None]:
+    """Run hypothesis with no constants from the user's modules.
 
     It mixes in numbers that it finds in whichever local modules are imported, caches them in the
     working folder, and has no setting to stop it. One seed would then give different cases.
@@ -167,11 +164,6 @@ def _from_the_seed_alone(deadline: float) -> Iterator[None]:
     from hypothesis.internal.conjecture import providers
 
     with ExitStack() as stack:
-        if not _ONE_AT_A_TIME.acquire(
-            timeout=min(max(0, deadline - time.monotonic()), threading.TIMEOUT_MAX)
-        ):
-            raise _OutOfTimeError
-        stack.callback(_ONE_AT_A_TIME.release)
         if hasattr(providers, "_get_local_constants"):
             known = getattr(providers, "_local_constants", None)
             empty = type(providers._get_local_constants() if known is None else known)()

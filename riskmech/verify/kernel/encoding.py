@@ -24,6 +24,7 @@ from typing import Any
 from riskmech.verify.domains import Real, Whole
 from riskmech.verify.kernel.nodes import Node, translate
 from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, refuse
+from riskmech.verify.timeouts import on_stop
 
 MOST_EXPONENT = 64
 """The limit on the numerator and the denominator of an exponent."""
@@ -57,6 +58,7 @@ class Encoding:
 
         self.z3, self.context, self.caps = z3, z3.Context(), caps
         z3.Z3_enable_concurrent_dec_ref(self.context.ref())  # any thread may collect garbage
+        on_stop(self.context.interrupt)
         self.cap = self._fresh()
         self.constraints: list[Any] = []
         self.points: dict[Any, dict[tuple[int, ...], tuple[list[Any], Any]]] = defaultdict(dict)
