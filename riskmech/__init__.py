@@ -40,12 +40,12 @@ from riskmech.design.dsic.portfolio import design_dsic
 from riskmech.design.posted_prices.adaptive import design_adaptive_prices
 from riskmech.design.posted_prices.fixed import design_posted_prices, design_random_prices
 from riskmech.design.result import Design
+from riskmech.design.sequential.portfolio import design_sequential
 from riskmech.design.sequential.sequences import (
     design_discarding_sequence,
     design_iid_sequence,
     design_ordered_sequence,
     design_rounds,
-    design_sequential,
 )
 from riskmech.design.unit_demand.item_prices import design_item_prices, design_random_item_prices
 from riskmech.exact.checking import check_exactly

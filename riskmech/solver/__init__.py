@@ -8,9 +8,9 @@ where some rows may be equalities and some variables integers. By weak duality, 
 y ≥ 0 bound its optimum by y·b + (c − Aᵀy)⁺·u. Bounds from linear programs are recomputed in this
 way, so a solver's error can only loosen them.
 
-Linear programs go to GLOP's simplex method, with warm starts. Each answer is rechecked, refined if
-it is imprecise, and sought again under other settings if that fails. Integer programs go to SCIP.
+Linear programs go to GLOP's simplex method, with warm starts. Each answer is rechecked, and sought
+again under other settings if it breaks a row. Integer programs go to SCIP.
 
-Read `program` (the data), then `linear`, `glop`, `refinement` and `integer`. `interrupts` keeps
-Ctrl-C working during a solve.
+Read `program` (the data), then `linear` and `integer`. `interrupts` keeps Ctrl-C working during a
+solve.
 """

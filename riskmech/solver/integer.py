@@ -8,9 +8,11 @@ from attrs import frozen
 
 from riskmech.model.arrays import Bools, Floats
 from riskmech.model.errors import SolverError
-from riskmech.model.tolerances import SCIP_TOLERANCE
 from riskmech.solver.interrupts import interruptibly
 from riskmech.solver.program import Program, to_proto
+
+SCIP_TOLERANCE = 1e-9
+"""SCIP's relative gap and feasibility tolerances. A bound from it must allow for them."""
 
 OBJECTIVE_SCALE = 1e2
 """This factor lifts the weights of rare cases above the solver's absolute tolerances."""

@@ -6,22 +6,49 @@ is recomputed from the dual values by weak duality, so a wrong answer can only m
 A program's lazy rows are held back, and each is added when an optimum breaks it. An optimum over
 some of the rows that keeps all the others is an optimum of the whole program, and 0 is an optimal
 dual value for each row that is still held back.
+
+`Simplex` is what the library calls. `_Glop`, below it, is the program inside the solver.
 """
 
+import itertools
+from collections.abc import Iterator
+from contextlib import suppress
 from time import monotonic
+from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
 
 from riskmech.model.arrays import Floats, Ints, coarse
 from riskmech.model.errors import SolverError
-from riskmech.model.tolerances import ROW_LOOSENING, ROW_RESIDUAL
-from riskmech.solver.glop import ONCE, SECONDS, SETTINGS, Glop
-from riskmech.solver.program import Matrix, Program, beside, sparse, stack
-from riskmech.solver.refinement import Correction, Gauge
+from riskmech.model.tolerances import AGREEMENT, SAME_AMOUNT
+from riskmech.solver.interrupts import interruptibly
+from riskmech.solver.program import Matrix, Program, beside, sparse, stack, to_proto
 
-MOST_CORRECTIONS = 6
-"""The rounds of iterative refinement under each choice of settings."""
+GLOP_TOLERANCE = 1e-10
+"""GLOP's absolute primal and dual feasibility tolerances."""
+
+ROW_LOOSENING = 1e-6
+"""The absolute amount by which rows are loosened to single out one optimal dual solution."""
+
+BASE_PIVOTS, PIVOTS_PER_LINE = 2_000, 10
+"""GLOP can cycle, so a solve gets so many pivots, and so many more for each row and variable."""
+
+SECONDS = 300.0
+"""No single solve may take longer."""
+
+_TIGHT = (
+    f"primal_feasibility_tolerance:{GLOP_TOLERANCE} dual_feasibility_tolerance:{GLOP_TOLERANCE} "
+)
+ONCE = _TIGHT + "use_preprocessing:true use_dual_simplex:true"
+SETTINGS = (
+    # Presolve and scaling both discard the last basis, which makes a re-solve 15 times as long.
+    _TIGHT + "use_preprocessing:false use_scaling:false",
+    _TIGHT + "use_preprocessing:false",
+    ONCE,
+    "use_preprocessing:true",
+    "use_preprocessing:false use_scaling:false use_dual_simplex:true",
+)
 
 
 @frozen(eq=False)
@@ -42,24 +69,25 @@ class Simplex:
         self._matrix, self._limits = program.matrix, program.limits
         self._rows = np.flatnonzero(~np.broadcast_to(program.lazy, program.limits.shape))
         """The rows that GLOP has, in its order."""
-        self._gauge = Gauge(program.restricted(self._rows))
-        self._glop = Glop(self._gauge.program, self._settings[0])
+        self._held = program.restricted(self._rows)
+        """The program that GLOP has."""
+        self._glop = _Glop(self._held, self._settings[0])
         self._end = np.inf
         """The moment at which the time of the latest `maximize` is up."""
 
     def add_columns(self, columns: Floats | Matrix) -> None:
         """Append a variable with no ceiling for each column, which must be 0 in the lazy rows."""
-        own, old = stack(columns)[self._rows], self._gauge.program
+        own, old = stack(columns)[self._rows], self._held
         self._glop.add_columns(own)
         ceilings = np.append(old.ceilings, np.full(columns.shape[1], np.inf))
-        self._gauge = Gauge(evolve(old, matrix=beside(old.matrix, own), ceilings=ceilings))
+        self._held = evolve(old, matrix=beside(old.matrix, own), ceilings=ceilings)
 
     def set_limits(self, limits: Floats) -> None:
         """Change the right-hand sides of the inequality rows."""
         self._limits, own = limits.copy(), limits[self._rows]
-        for row in np.flatnonzero(own != self._gauge.program.limits).tolist():
+        for row in np.flatnonzero(own != self._held.limits).tolist():
             self._glop.set_limit(row, own[row])
-        self._gauge = Gauge(evolve(self._gauge.program, limits=own))
+        self._held = evolve(self._held, limits=own)
 
     def maximize(
         self,
@@ -72,21 +100,16 @@ class Simplex:
         """Solve for this objective. The program must be feasible, and bounded without lazy rows.
 
         GLOP's answer is optimal up to a share of `unit`, which is by default the largest weight.
-        With `precise`, it is refined toward a share of the optimum, which can be far smaller.
-        All attempts and refinements together get `seconds`, after which this is a `SolverError`.
+        The optimum can be far smaller. With `precise`, it is then the unit of a second solve.
+        All attempts together get `seconds`, after which this is a `SolverError`.
         """
         self._end = monotonic() + seconds
-        while True:
-            found = self._optimum_of_rows_so_far(objective, precise, unit)
-            if len(self._rows) == len(self._limits):
-                return found
-            excesses = self._matrix @ found.point[: self._matrix.shape[1]] - self._limits
-            excesses[self._rows] = 0.0
-            broken = np.flatnonzero(excesses > ROW_RESIDUAL)
-            if not broken.size:
-                return found
-            # The worst come first, and the program at most doubles.
-            self._add_rows(broken[np.argsort(-excesses[broken], kind="stable")[: len(self._rows)]])
+        found = self._optimum(objective, unit)
+        largest = float(np.abs(objective).max(initial=0.0))
+        if precise and not unit and 0 < AGREEMENT * found.value < GLOP_TOLERANCE * largest:
+            with suppress(SolverError):  # the first answer stands, and its duals prove less
+                return self._optimum(objective, found.value)
+        return found
 
     def least_duals(self, objective: Floats, found: Solution) -> Floats:
         """Among the optimal dual values of the latest solution, those of least weighted sum.
@@ -100,7 +123,7 @@ class Simplex:
             limits + ROW_LOOSENING * np.random.default_rng(0).uniform(1, 2, len(limits))
         )
         try:
-            duals = self._optimum_of_rows_so_far(objective, precise=True, unit=0.0).duals
+            duals = self.maximize(objective, seconds=self._end - monotonic()).duals
         except SolverError:
             return found.duals
         finally:
@@ -108,78 +131,132 @@ class Simplex:
         still_optimal = (duals - found.duals) @ limits <= ROW_LOOSENING * abs(found.value)
         return duals if still_optimal else found.duals
 
+    def _optimum(self, objective: Floats, unit: float) -> Solution:
+        """Solve, and add the lazy rows that the answer breaks, until it breaks none."""
+        scale = unit or float(np.abs(objective).max(initial=0.0)) or 1.0
+        weights = objective / unit if unit else coarse(objective)
+        while True:
+            point, own_duals = self._checked_answer(weights)
+            excesses = self._matrix @ point[: self._matrix.shape[1]] - self._limits
+            excesses[self._rows] = 0.0
+            broken = np.flatnonzero(excesses > AGREEMENT)
+            if not broken.size:
+                duals = np.zeros(len(self._limits))
+                duals[self._rows] = scale * own_duals
+                return Solution(point, float(objective @ point), duals)
+            # The worst come first, and the program at most doubles.
+            self._add_rows(broken[np.argsort(-excesses[broken], kind="stable")[: len(self._rows)]])
+
     def _add_rows(self, rows: Ints) -> None:
-        old, matrix, limits = self._gauge.program, self._matrix[rows], self._limits[rows]
+        old, matrix, limits = self._held, self._matrix[rows], self._limits[rows]
         added_columns = sparse([], [], [], (len(rows), len(old.ceilings) - matrix.shape[1]))
-        self._gauge = Gauge(
-            evolve(
-                old,
-                matrix=stack(old.matrix, beside(matrix, added_columns)),
-                limits=np.append(old.limits, limits),
-                tight=np.pad(old.tight, (0, len(rows))),
-            )
+        self._held = evolve(
+            old,
+            matrix=stack(old.matrix, beside(matrix, added_columns)),
+            limits=np.append(old.limits, limits),
+            tight=np.pad(old.tight, (0, len(rows))),
         )
         self._glop.add_rows(matrix, limits)
         self._rows = np.append(self._rows, rows)
 
-    def _optimum_of_rows_so_far(self, objective: Floats, precise: bool, unit: float) -> Solution:
-        """The first answer that is precise, under one choice of settings after another."""
-        scale = unit or float(np.abs(objective).max(initial=0.0)) or 1.0
-        gauge, scaled = self._gauge, objective / scale
-        best: tuple[float, Floats, Floats] | None = None
-        for attempt, settings in enumerate(self._settings):
-            if attempt:
-                self._glop = Glop(gauge.program, settings)
-            answer = self._solve(scaled if unit else coarse(objective))
-            for _ in range(MOST_CORRECTIONS):
-                if answer is None:
-                    break
-                point, duals = _clipped(gauge.program, *answer)
-                if gauge.is_feasible(point):
-                    error = gauge.imprecision(scaled, point, duals) if precise else 0.0
-                    if error <= 1:
-                        return self._solution(objective, point, scale * duals)
-                    if best is None or error < best[0]:
-                        best = error, point, duals
-                answer = _corrected(gauge, scaled, point, duals, self._end)
-        if best is None:
-            raise SolverError(
-                "GLOP found no accurate optimum under any of its settings; the instance probably "
-                "mixes very different scales, so round or trim its most extreme values"
-            )
-        return self._solution(objective, best[1], scale * best[2])
-
-    def _solve(self, objective: Floats) -> tuple[Floats, Floats] | None:
-        """GLOP's answer. A warm start can stall where a fresh one does not, so that comes next."""
-        answer = self._glop.solve(objective, self._end - monotonic())
-        if answer is None and self._glop.is_warm:
-            self._glop = Glop(self._gauge.program, self._glop.settings)
-            return self._glop.solve(objective, self._end - monotonic())
-        return answer
-
-    def _solution(self, objective: Floats, point: Floats, duals: Floats) -> Solution:
-        """An answer of GLOP, with its duals in the order of the whole program's rows."""
-        of_every_row = np.zeros(len(self._limits))
-        of_every_row[self._rows] = duals
-        return Solution(point, float(objective @ point), of_every_row)
+    def _checked_answer(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The first answer that keeps the rows: from the last basis, then afresh in each way."""
+        held = self._held
+        untried = [
+            own for own in self._settings if self._glop.is_warm or own != self._glop.settings
+        ]
+        for settings in [None, *untried]:
+            if settings:
+                self._glop = _Glop(held, settings)
+            if answer := self._glop.solve(weights, self._end - monotonic()):
+                point, duals = np.clip(answer[0], 0.0, held.ceilings), answer[1]
+                excesses = held.matrix @ point - held.limits
+                excesses = np.where(held.tight, np.abs(excesses), excesses)
+                if (excesses <= AGREEMENT * np.maximum(1.0, np.abs(held.limits))).all():
+                    return point, np.where(held.tight, duals, np.maximum(duals, 0.0))
+        raise SolverError(
+            "GLOP found no accurate optimum under any of its settings; the instance probably "
+            "mixes very different scales, so round or trim its most extreme values"
+        )
 
 
-def _clipped(program: Program, point: Floats, duals: Floats) -> tuple[Floats, Floats]:
-    """An answer moved into the bounds on the variables and on the signs of the duals."""
-    signed = np.where(program.tight, duals, np.maximum(duals, 0.0))
-    return np.clip(point, 0.0, program.ceilings), signed
+class _Glop:
+    """One program inside GLOP, under one choice of settings."""
+
+    def __init__(self, program: Program, settings: str) -> None:
+        from ortools.linear_solver import pywraplp
+
+        visible = _visible(program.matrix)
+        self._solver = pywraplp.Solver.CreateSolver("GLOP")
+        if problem := self._solver.LoadModelFromProto(to_proto(evolve(program, matrix=visible))):
+            raise SolverError(f"GLOP refused the program ({problem}); rescale the instance")
+        self.settings = settings
+        self.is_warm = False
+        """Whether the next solve starts from the basis of an optimum."""
+        self._variables, self._rows = self._solver.variables(), self._solver.constraints()
+        self._objective: Floats = np.zeros(len(self._variables))
+
+    def add_columns(self, columns: Matrix) -> None:
+        """Append variables with no ceiling."""
+        for line in _lines(columns.T.tocsr()):
+            self._variables.append(self._solver.NumVar(0.0, np.inf, ""))
+            for row, entry in line:
+                self._rows[row].SetCoefficient(self._variables[-1], entry)
+        self._objective = np.append(self._objective, np.zeros(columns.shape[1]))
+
+    def add_rows(self, rows: Matrix, limits: Floats) -> None:
+        """Append inequality rows."""
+        for limit, line in zip(limits.tolist(), _lines(rows), strict=True):
+            self._rows.append(self._solver.Constraint(-np.inf, limit))
+            for column, entry in line:
+                self._rows[-1].SetCoefficient(self._variables[column], entry)
+
+    def set_limit(self, row: int, limit: float) -> None:
+        """Change the right-hand side of an inequality row."""
+        self._rows[row].SetUb(limit)
+
+    def solve(self, objective: Floats, seconds: float) -> tuple[Floats, Floats] | None:
+        """The point and the duals that GLOP calls optimal, or None if it finds none."""
+        from ortools.linear_solver import linear_solver_pb2
+
+        if seconds <= 0:
+            raise SolverError("GLOP had no time left; use fewer values or payments")
+        objective = objective * (np.abs(objective) >= SAME_AMOUNT)
+        goal = self._solver.Objective()
+        for column in np.flatnonzero(objective != self._objective).tolist():
+            goal.SetCoefficient(self._variables[column], objective[column])
+        self._objective = objective
+        # Stopping hands the program to the next settings. A warm start gets one pivot a row.
+        cold = PIVOTS_PER_LINE * (len(self._rows) + len(self._variables))
+        pivots = BASE_PIVOTS + (len(self._rows) if self.is_warm else cold)
+        self._solver.SetSolverSpecificParametersAsString(
+            f"{self.settings} max_number_of_iterations:{pivots} change_status_to_imprecise:false"
+        )
+        started, limit = self._solver.WallTime(), max(1, int(1000 * min(seconds, SECONDS)))
+        self._solver.SetTimeLimit(limit)
+        if interruptibly(self._solver.Solve, self._solver.InterruptSolve) != self._solver.OPTIMAL:
+            if self._solver.WallTime() - started >= limit - 1:
+                raise SolverError(
+                    f"GLOP did not finish in {limit / 1000:g} s; use fewer values or payments"
+                )
+            return None
+        self.is_warm = "use_scaling:false" in self.settings
+        response: Any = linear_solver_pb2.MPSolutionResponse()
+        self._solver.FillSolutionResponseProto(response)
+        return np.array(response.variable_value), np.array(response.dual_value)
 
 
-def _corrected(
-    gauge: Gauge, objective: Floats, point: Floats, duals: Floats, end: float
-) -> tuple[Floats, Floats] | None:
-    """One round of iterative refinement, or None if GLOP cannot solve the correction."""
-    correction = Correction.around(gauge, objective, point, duals)
-    for settings in SETTINGS:
-        glop = Glop(correction.program, settings)
-        if (steps := glop.solve(correction.objective, end - monotonic())) is not None:
-            return (
-                point + steps[0][: len(point)] / correction.bound_zoom,
-                duals + steps[1] / correction.cost_zoom,
-            )
-    return None
+def _visible(matrix: Matrix) -> Matrix:
+    """A matrix without the entries that are rounding beside 1, and only upset GLOP."""
+    visible = matrix.copy()
+    visible.data[np.abs(visible.data) < SAME_AMOUNT] = 0.0
+    visible.eliminate_zeros()
+    return visible
+
+
+def _lines(matrix: Matrix) -> Iterator[Iterator[tuple[int, float]]]:
+    """The visible (column, entry) pairs of each row."""
+    visible = _visible(matrix)
+    columns, entries = visible.indices.tolist(), visible.data.tolist()
+    for start, stop in itertools.pairwise(visible.indptr.tolist()):
+        yield zip(columns[start:stop], entries[start:stop], strict=True)

@@ -16,7 +16,7 @@ else:
 
 @frozen(eq=False)
 class Program:
-    """The region {x : floors ≤ x ≤ ceilings, matrix @ x ≤ limits}, with equality where `tight`.
+    """The region {x : 0 ≤ x ≤ ceilings, matrix @ x ≤ limits}, with equality where `tight`.
 
     Callers scale their rows so that the entries that matter are near 1: GLOP misjudges programs
     whose numbers are all tiny or all huge.
@@ -26,14 +26,13 @@ class Program:
     limits: Floats
     ceilings: Floats
     tight: Any = False
-    floors: Any = 0.0
     lazy: Any = False
     """The inequality rows that seldom bind. `Simplex` adds each only when an optimum breaks it."""
 
     def restricted(self, rows: Ints) -> "Program":
         """The program with only these rows."""
         tight = np.broadcast_to(self.tight, self.limits.shape)[rows]
-        return Program(self.matrix[rows], self.limits[rows], self.ceilings, tight, self.floors)
+        return Program(self.matrix[rows], self.limits[rows], self.ceilings, tight)
 
 
 def sparse(rows: Any, columns: Any, entries: Any, shape: tuple[int, int]) -> Matrix:
@@ -55,7 +54,7 @@ def beside(*blocks: Any) -> Matrix:
 
 
 def dual_bound(program: Program, objective: Floats, duals: Floats) -> float:
-    """An upper bound on the objective, for any duals. It needs floors of 0, and ceilings."""
+    """An upper bound on the objective, for any duals. It needs finite ceilings."""
     duals = np.where(program.tight, duals, np.maximum(duals, 0.0))
     unpaid = np.maximum(objective - program.matrix.T @ duals, 0.0)
     return float(duals @ program.limits + unpaid @ program.ceilings)
@@ -67,9 +66,8 @@ def to_proto(program: Program, integer: Any = False) -> Any:
 
     model = linear_solver_pb2.MPModelProto(maximize=True)
     whole = np.broadcast_to(integer, program.ceilings.shape).tolist()
-    floors = np.broadcast_to(program.floors, program.ceilings.shape).tolist()
-    for floor, ceiling, is_integer in zip(floors, program.ceilings.tolist(), whole, strict=True):
-        model.variable.add(lower_bound=floor, upper_bound=ceiling, is_integer=is_integer)
+    for ceiling, is_integer in zip(program.ceilings.tolist(), whole, strict=True):
+        model.variable.add(lower_bound=0.0, upper_bound=ceiling, is_integer=is_integer)
     matrix = program.matrix
     starts, columns, entries = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
     lower = np.where(program.tight, program.limits, -np.inf).tolist()

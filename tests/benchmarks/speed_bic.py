@@ -35,7 +35,6 @@ ROWS = [
         20,
     ),
     ("optimal_bic in 2 s, 12 like buyers x 250 values", averse(12, 4, 250, 1), hurried, 4.4),
-    ("optimal_bic in 2 s, 10^6 like buyers", averse(10**6, 100, 20, 1), hurried, 4.4),
 ]
 LARGE = [
     ("optimal_bic, 300 unequal CARA buyers x 20 values, 80 units", averse(300, 80, 20), design, 74),

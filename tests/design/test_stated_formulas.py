@@ -15,8 +15,8 @@ from riskmech.design.relaxation import ex_ante, greedy
 from riskmech.design.relaxation.polytope import price_polytope
 from riskmech.design.relaxation.tangents import lowest_point
 from riskmech.design.sequential import theorems
-from riskmech.design.sequential.ex_ante_menus import ExAnteMenus
 from riskmech.design.sequential.menu_program import ex_post_program
+from riskmech.design.sequential.theorems import ExAnteMenus
 
 GAP = 1 - 1 / math.e
 BUYER = rm.Buyer(rm.Distribution.from_pmf({1: 0.7, 4: 0.3}))

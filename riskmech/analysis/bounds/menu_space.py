@@ -8,25 +8,28 @@ random buyer outcome o(r). It is truthful and individually rational when, for al
 These incentive rows form a square, true values × reports, with participation on its diagonal.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from attrs import field, frozen
 
 from riskmech.analysis.classes import MechanismClass, Participation
 from riskmech.model import checks
-from riskmech.model.arrays import Bools, Floats
+from riskmech.model.arrays import Bools, Floats, spaced_indices
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, Buyer, identical_buyers
+from riskmech.model.instance import Auction, Buyer, identical_buyers, require_auction
 from riskmech.model.preferences import apply, is_linear, require_utility
 from riskmech.model.records import saved_as
-from riskmech.model.tolerances import INCENTIVE_CANCELLATION
+from riskmech.model.tolerances import SAME_AMOUNT, STEP_ROUNDING
 
 UTILITY_FLOOR = 1e6
 """No truthful buyer is given a loss worse than this many times the utility of its top value."""
 
 OVERFLOWING_UTILITY = -1e150
 """A utility below this counts as −∞, because a multiplier could overflow on it."""
+
+DEFAULT_VALUES, DEFAULT_STEPS = 40, 20
+"""The default grid has up to this many of the buyers' values, and this many even steps."""
 
 
 def _grid(given: Iterable[float]) -> tuple[float, ...]:
@@ -73,12 +76,40 @@ class Terms:
         return MechanismClass("bic", self.participation, self.payments[0] < 0, self.payments, floor)
 
 
+def grid_terms(
+    auction: Auction, payments: Iterable[float] | None, participation: Participation
+) -> Terms:
+    """A user's grid, or by default up to 40 of the buyers' values and 20 even steps to the top."""
+    values = require_auction(auction).prices
+    if payments is None:
+        even = np.linspace(0, values[-1], DEFAULT_STEPS + 1)
+        payments = np.append(values[spaced_indices(len(values), DEFAULT_VALUES)], even)
+    grid = np.array(Terms(payments, participation).payments)
+    terms = Terms(_snapped(grid, values), participation)
+    ceiling = values[-1] if participation == "ex_post" else np.inf
+    if values[-1] > 0 and not any(0 < payment <= ceiling for payment in terms.payments):
+        raise InputError(
+            "the grid has no payment that a buyer could make; "
+            f"add one above 0 and at most the top value, {values[-1]:g}"
+        )
+    return terms
+
+
+def _snapped(grid: Floats, values: Floats) -> Floats:
+    """Move payments onto the values that they miss by rounding, as 3 × 0.1 misses 0.3."""
+    above = np.searchsorted(values, grid * (1 - SAME_AMOUNT))
+    nearest = values[np.minimum(above, len(values) - 1)]
+    missed = (np.abs(nearest - grid) <= SAME_AMOUNT * nearest) & ~np.isin(grid, values)
+    return np.where(missed, nearest, grid)
+
+
 @frozen(eq=False)
 class MenuSpace:
     """The buyer outcomes of one class of identical buyers: first winning, then losing."""
 
     buyer: Buyer
     members: tuple[int, ...]
+    grid: Floats
     utilities: Floats
     """Values × buyer outcomes, in units of the utility of the top value. It may hold −∞."""
     allowed: Bools
@@ -100,7 +131,8 @@ class MenuSpace:
         # A value that no outcome can benefit has nothing to offset a loss, so participation rules
         # out every loss. Saying so here is exact, where a multiplier would be too small to find.
         can_gain = (payoffs > 0).any(axis=1, keepdims=True)
-        return cls(buyer, tuple(members), utilities, allowed & (can_gain | (utilities >= 0)))
+        allowed &= can_gain | (utilities >= 0)
+        return cls(buyer, tuple(members), grid, utilities, allowed)
 
     def incentive_terms(self, multipliers: Iterable[float]) -> Floats:
         """Reports × buyer outcomes: the incentive rows' part of the Lagrangian, per unit of mass.
@@ -122,7 +154,7 @@ class MenuSpace:
         unbounded = np.isneginf(self.utilities)
         finite = np.where(unbounded, 0.0, self.utilities)
         terms = totals * finite - misreports.T @ finite
-        terms += INCENTIVE_CANCELLATION * (totals * np.abs(finite) + misreports.T @ np.abs(finite))
+        terms += STEP_ROUNDING * (totals * np.abs(finite) + misreports.T @ np.abs(finite))
         terms[(misreports.T > 0) @ unbounded] = np.inf
         return np.where(self.allowed, terms / self.buyer.values.masses[:, None], -np.inf)
 
@@ -133,3 +165,9 @@ def menu_spaces(auction: Auction, terms: Terms, *, grouped: bool = True) -> list
         identical_buyers(auction) if grouped else [[index] for index in range(len(auction.buyers))]
     )
     return [MenuSpace.of(auction.buyers[group[0]], group, terms) for group in groups]
+
+
+def class_indices(spaces: Sequence[MenuSpace]) -> list[int]:
+    """For each buyer, the index of its space."""
+    found = {member: index for index, space in enumerate(spaces) for member in space.members}
+    return [found[buyer] for buyer in range(len(found))]

@@ -15,12 +15,11 @@ are the outcomes of single value profiles, and the auction must be small.
 Read the files in this order:
 
 1. `optimal`: `optimal_bic`, which chooses the method and says how near the optimum it came.
-2. `column_generation`: the loop that the rest share.
-3. `priority_rules`: mixtures of priority rules, and the mechanism that one defines.
-4. `by_priority_rules`: **Theorem 4(b)**.
-5. `identical_buyers`, `best_responses`: its start in a large auction of like buyers, or of unequal.
-6. `by_profiles`: the optimum for a risk-averse seller.
-7. `border`: whether given interim allocations are feasible.
+2. `column_generation`: the loop that the rest share, and mixtures of priority rules.
+3. `by_priority_rules`: **Theorem 4(b)**.
+4. `starts`: its first rules in a large auction.
+5. `by_profiles`: the optimum for a risk-averse seller.
+6. `border`: whether given interim allocations are feasible.
 
 The incentive rows are in `design.sequential.menu_program`, and the bounds in `analysis.bounds.bic`.
 """

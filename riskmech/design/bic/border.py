@@ -15,8 +15,7 @@ from typing import TypeAlias
 import numpy as np
 from attrs import frozen
 
-from riskmech.design.bic.column_generation import Pricing, generate_columns
-from riskmech.design.bic.priority_rules import RuleMixture, ranking_by
+from riskmech.design.bic.column_generation import Pricing, RuleMixture, generate_columns, ranking_by
 from riskmech.design.deadline import DEFAULT_TIME_LIMIT, Deadline
 from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.model import checks
@@ -24,19 +23,16 @@ from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, SolverError
 from riskmech.model.instance import Auction, require_auction
-from riskmech.model.tolerances import BORDER_SHORTFALL, SAME_AMOUNT
+from riskmech.model.tolerances import SAME_AMOUNT
 from riskmech.probability.ranking import RankedPairs
 from riskmech.solver.linear import Solution
 from riskmech.solver.program import Program, sparse, stack
 
-OLD_SCORE_WEIGHT, NEW_SCORE_WEIGHT = 0.8, 0.2
-"""Duals oscillate, so pricing also ranks by their moving average, which has these weights."""
+BORDER_SHORTFALL = 1e-8
+"""An interim allocation counts as feasible if all but this share of it can be delivered."""
 
-PER_BUYER, PER_PAIR = 7e-4, 8e-5
-"""The seconds of one round and the mechanism, for each buyer and each (buyer, value) pair."""
-
-MANY_UNITS = 1_000
-"""A pair takes longer with more units, up to twice as long with this many."""
+SMOOTHING = 0.8
+"""Duals oscillate, so pricing also ranks by their moving average, with this weight on the past."""
 
 _ScorePricing: TypeAlias = Pricing[list[Floats], tuple[Floats, Floats]]
 """The scores of each rule to add; then the latest scores and their moving average."""
@@ -98,8 +94,6 @@ def check_border(
     ------
     InputError
         If `chances` is not one probability for each value of each buyer.
-    TooLargeError
-        If one round of the search would overrun a `time_limit` that you pass.
     SolverError
         If time runs out, or the solver fails, before the question is settled.
 
@@ -121,14 +115,10 @@ def check_border(
     """
     distributions = [buyer.values for buyer in require_auction(auction).buyers]
     deadline = Deadline(time_limit)
-    if not deadline.is_default:
-        seconds = _round_seconds(auction)
-        deadline.require(seconds, "use fewer buyers or values")
-        deadline = deadline.leaving(seconds)
     rows = _read_chances(chances, distributions)
     promised = np.concatenate(rows)
     pairs = RankedPairs(distributions, range(len(distributions)), auction.units)
-    master = _ShareMaster(pairs, promised, deadline)
+    master = _ShareMaster(pairs, promised)
     first = master.pricing(promised, promised)
     solution, pricing = generate_columns(master, first, BORDER_SHORTFALL, deadline)
     if solution is not None and solution.value >= 1 - BORDER_SHORTFALL:
@@ -148,12 +138,6 @@ def check_border(
     )
 
 
-def _round_seconds(auction: Auction) -> float:
-    """The time that cannot be interrupted: one round of the search, and building its mechanism."""
-    per_pair = PER_PAIR * (1 + min(auction.supply / MANY_UNITS, 1.0))
-    return sum(PER_BUYER + per_pair * len(buyer.values.values) for buyer in auction.buyers)
-
-
 def _read_chances(
     chances: Iterable[Iterable[float]], distributions: list[Distribution]
 ) -> list[Floats]:
@@ -168,16 +152,16 @@ def _read_chances(
 class _ShareMaster(RuleMixture):
     """The master program. Besides the rules, its one variable is the share of x delivered."""
 
-    def __init__(self, pairs: RankedPairs, promised: Floats, deadline: Deadline) -> None:
+    def __init__(self, pairs: RankedPairs, promised: Floats) -> None:
         self._promised = promised
         share = Program(sparse([], [], [], (0, 1)), np.empty(0), np.ones(1))
-        super().__init__(pairs, share, stack(promised[:, None]), np.ones(1), deadline)
+        super().__init__(pairs, share, stack(promised[:, None]), np.ones(1))
 
     def price(self, solution: Solution, last: _ScorePricing) -> _ScorePricing:
         """The pricing of this solution's scores."""
         _, average = last.multipliers
         scores = self.scores(solution)
-        return self.pricing(scores, OLD_SCORE_WEIGHT * average + NEW_SCORE_WEIGHT * scores)
+        return self.pricing(scores, SMOOTHING * average + (1 - SMOOTHING) * scores)
 
     def pricing(self, scores: Floats, average: Floats) -> _ScorePricing:
         """A rule for each vector of scores, or none if the latest already show a violation."""

@@ -29,15 +29,15 @@ from riskmech.analysis.bounds.bic import (
 )
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.menu_space import Terms
-from riskmech.design.bic.column_generation import Pricing, generate_columns, solver_seconds
+from riskmech.design.bic.column_generation import Pricing, generate_columns
 from riskmech.design.deadline import Deadline
-from riskmech.design.sequential.menu_program import MenuBlock, monopoly_revenue
+from riskmech.design.sequential.menu_program import MenuBlock, monopoly_revenue, variable_indices
 from riskmech.mechanisms.tabulated import OutcomeTable
 from riskmech.model.arrays import Floats, Ints, remainder
 from riskmech.model.instance import Auction
 from riskmech.model.lottery import collected, joint
 from riskmech.model.outcome import Outcome
-from riskmech.model.tolerances import MENU_VARIABLE_NOISE
+from riskmech.model.tolerances import STEP_ROUNDING
 from riskmech.solver.linear import Simplex, Solution
 from riskmech.solver.program import Matrix, Program, sparse, stack
 
@@ -59,11 +59,11 @@ def optimum_by_profiles(
     auction: Auction, terms: Terms, gap: float, deadline: Deadline, centre: Centre | None = None
 ) -> tuple[OutcomeTable, Bound]:
     """The best table of outcomes, and a bound within `gap` of it if time allows."""
-    master = _ProfileMaster(auction, terms, centre, deadline)
+    master = _ProfileMaster(auction, terms, centre)
     solution, pricing = generate_columns(master, master.first_pricing(), gap, deadline)
     value = 0.0 if solution is None else solution.value
     if value < (1 - gap) * pricing.bound and master.is_small and not deadline.stops():
-        whole = _ProfileMaster(auction, terms, centre, deadline)
+        whole = _ProfileMaster(auction, terms, centre)
         everything = evolve(pricing, columns=whole.every_column())
         second, pricing = generate_columns(whole, everything, gap, deadline)
         if second is not None and second.value > value:
@@ -76,14 +76,11 @@ def optimum_by_profiles(
 class _ProfileMaster:
     """The master program. Its rows are each buyer's incentive rows, then one for each profile."""
 
-    def __init__(
-        self, auction: Auction, terms: Terms, centre: Centre | None, deadline: Deadline
-    ) -> None:
-        self._deadline = deadline
+    def __init__(self, auction: Auction, terms: Terms, centre: Centre | None) -> None:
         self._grid = np.array(terms.payments)
         self._outcomes, self._unit = _valued_outcomes(auction, terms, centre)
         revenue = max(monopoly_revenue(buyer.values) for buyer in auction.buyers)
-        self._blocks = [MenuBlock.of(own, terms, revenue=revenue) for own in self._outcomes.spaces]
+        self._blocks = [MenuBlock.of(own, revenue=revenue) for own in self._outcomes.spaces]
         self._incentives = [block.incentives.tocsc() for block in self._blocks]
         self._row_ends = np.cumsum([rows.shape[0] for rows in self._incentives])
         self._distributions = [buyer.values for buyer in auction.buyers]
@@ -132,13 +129,12 @@ class _ProfileMaster:
             self._column_units.update(zip(new, units.tolist(), strict=True))
         return bool(new)
 
-    def solve(self) -> Solution:
+    def solve(self, seconds: float) -> Solution:
         """The optimum over the outcomes so far."""
         objective = [
             self._profiles[profile][0] * self._outcomes.utilities[outcome] * unit
             for (profile, outcome), unit in self._column_units.items()
         ]
-        seconds = solver_seconds(self._deadline)
         return self._simplex.maximize(np.array(objective), unit=self._unit, seconds=seconds)
 
     def price(self, solution: Solution, last: _OutcomePricing) -> _OutcomePricing:
@@ -155,7 +151,7 @@ class _ProfileMaster:
         lotteries: list[list[tuple[float, Outcome]]] = [[] for _ in self._profiles]
         columns = self._column_units.items()
         for ((profile, outcome), unit), amount in zip(columns, point.tolist(), strict=False):
-            if amount > MENU_VARIABLE_NOISE:
+            if amount > STEP_ROUNDING:
                 lotteries[profile].append((amount * unit, self._outcome(outcome)))
         # Shrinking every profile's lottery alike keeps the incentive rows; one alone would not.
         divisor = max(1.0, *(sum(chance for chance, _ in own) for own in lotteries))
@@ -170,7 +166,8 @@ class _ProfileMaster:
         levels = np.array([self._profiles[profile][1] for profile in profiles]).T
         parts, scales = [], np.ones(len(profiles))
         for buyer, block in enumerate(self._blocks):
-            own = block.variables(levels[buyer], self._outcomes.buyer_outcomes[buyer, outcomes])
+            buyer_outcomes = self._outcomes.buyer_outcomes[buyer, outcomes]
+            own = variable_indices(block.space)[levels[buyer], buyer_outcomes]
             # The outcome adds Pr[the others' values] to this buyer's interim probability.
             own_masses = self._distributions[buyer].masses[levels[buyer]]
             amounts = block.column_scales[own] * probabilities / own_masses

@@ -5,16 +5,22 @@ A linear seller's optimum, Theorem 4(b), is found in `by_priority_rules`, and an
 
     value ≥ (1 − gap)·certified bound,
 
-both in utility and in money. Otherwise it competes with cheaper designs on the same grid.
+both in utility and in money. The candidates below are tried in turn, until the best of them does:
+
+1. Posted prices on the grid, which are cheap, and stand if nothing else is finished.
+2. The optimum by column generation.
+3. The sequences of menus of `design_sequential`.
+4. For a risk-averse seller, the optimum again, with U centred on the best design so far.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import TypeAlias
 
 from attrs import evolve
 
+from riskmech.analysis.bounds.bic import BicCertificate, OutcomeSpace, linearized
 from riskmech.analysis.bounds.certificates import Bound
-from riskmech.analysis.bounds.menu_space import Terms
+from riskmech.analysis.bounds.menu_space import Terms, grid_terms
 from riskmech.analysis.classes import Participation
 from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design.bic.by_priority_rules import optimum_by_priority_rules
@@ -22,9 +28,9 @@ from riskmech.design.bic.by_profiles import Centre, optimum_by_profiles
 from riskmech.design.deadline import DEFAULT_TIME_LIMIT, Deadline
 from riskmech.design.result import Design, assemble, best_of, bound_of, stamped, with_bound
 from riskmech.design.search.recentring import recentre
-from riskmech.design.sequential.menu_program import grid_terms
+from riskmech.design.sequential.grid_prices import grid_prices
+from riskmech.design.sequential.menu_program import MenuProgram, require_size
 from riskmech.design.sequential.portfolio import best_sequence
-from riskmech.design.sequential.sizes import FEWER, MenuSize, require_time_for_buyers
 from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.tabulated import OutcomeTable
@@ -34,11 +40,8 @@ from riskmech.model.tolerances import MONEY_OPTIMALITY_GAP
 
 BicDesign: TypeAlias = Design[PriorityLottery | OutcomeTable | Sequential | Rounds]
 
-FALLBACK_SHARE = 0.1
-"""The sequence of menus that competes with a search cut short gets this share of the limit."""
-
-ROUNDING_GAP = 5e-5
-"""This much of the gap, or half of it, is left for building the mechanism and its bound."""
+SEARCH_SHARE = 0.9
+"""Column generation leaves the rest of its time, and of the gap, to the steps after it."""
 
 
 def optimal_bic(
@@ -74,7 +77,8 @@ def optimal_bic(
     Design
         The optimum, with the guarantee 1 − `gap`. If time runs out or the solver cannot close the
         gap, `cut_short` says which. The result then has no `guarantee`, and a `ratio` that still
-        holds. It is no worse than `design_sequential` in the time that is left.
+        holds. It is the best of what that search reached, posted prices on the grid, and
+        `design_sequential` in the time that is left.
 
     Raises
     ------
@@ -83,8 +87,7 @@ def optimal_bic(
     TooLargeError
         If values² × payments, summed over the classes of identical buyers, exceeds 4,000,000.
         For a risk-averse seller, also beyond 10 buyers, 1,000 profiles, or 30,000,000 pairs of
-        a profile and an outcome. Also if posted prices alone would overrun a `time_limit` that
-        you pass.
+        a profile and an outcome.
 
     References
     ----------
@@ -105,44 +108,45 @@ def optimal_bic(
     (2.61, 2.5)
     """
     gap, deadline = checks.fraction(gap, "gap"), Deadline(time_limit)
-    require_time_for_buyers(auction, deadline)
     terms = grid_terms(auction, payments, participation)
-    size = MenuSize.of(auction, terms)
-    size.require_every_row()
-    deadline.require(size.fallback_seconds(deadline), FEWER)
-    return _optimum(size, terms, gap, deadline, FALLBACK_SHARE * deadline.limit)
+    require_size(auction, terms, every_row=True)
+    # A risk-averse seller's sequences make no negative payments.
+    neutral, simpler = terms.is_neutral(auction), terms
+    if not neutral:
+        OutcomeSpace.of(auction, terms)  # too many outcomes are refused before any search
+        simpler = evolve(terms, payments=[payment for payment in terms.payments if payment >= 0])
 
+    def centred(reference: float, worst: float) -> BicDesign:
+        found = optimum_by_profiles(auction, terms, 0.0, deadline, Centre(reference, worst))
+        return _design(auction, *found)
 
-def _optimum(
-    size: MenuSize, terms: Terms, gap: float, deadline: Deadline, for_fallback: float
-) -> BicDesign:
-    """The optimum, or else the best design found. A fallback's search gets so many seconds."""
-    auction, search = size.auction, deadline.leaving(size.fallback_seconds(deadline))
-    best = _first_attempt(size, terms, gap, search)
-    if best is None or not _is_within(best, gap):
-        rivals = list(_cheaper_designs(size, terms, gap, deadline, for_fallback))
-        best = _best_within(terms, [best, *rivals] if best else rivals)
-        if not terms.is_neutral(auction):
-            best = _centred_optimum(auction, terms, best, gap, search)
+    posted = grid_prices(auction, simpler, deadline.share(1 / 4))
+    best: BicDesign = posted
+    clock = deadline.share(SEARCH_SHARE)
+    with clock.attempt():
+        best = _best_within(terms, [_by_column_generation(auction, terms, gap, clock), posted])
+    if not _is_within(best, gap):
+        best = _best_within(terms, [best, best_sequence(auction, simpler, posted, deadline)])
+    if not neutral:
+        best = recentre(best, centred, lambda design: _is_within(design, gap), deadline)
     if _is_within(best, gap):
         return evolve(best, method="optimal BIC mechanism", guarantee=1 - gap, cut_short=None)
     deadline.note("solver failure")  # unless time ran out, the solver could make no more progress
     return stamped(best, deadline)
 
 
-def _first_attempt(
-    size: MenuSize, terms: Terms, gap: float, deadline: Deadline
-) -> BicDesign | None:
-    """The result of column generation, or None if there is no time to build its program."""
-    auction = size.auction
+def _by_column_generation(
+    auction: Auction, terms: Terms, gap: float, deadline: Deadline
+) -> BicDesign:
+    """What column generation reaches. A risk-averse seller gets a bound however late it is."""
     if not terms.is_neutral(auction):
         return _design(auction, *optimum_by_profiles(auction, terms, gap / 2, deadline))
-    # The mechanism, its value and its bound take about as long as the program.
-    search = deadline.leaving(size.program_seconds + 3 * size.bound_seconds(deadline))
-    if not search.affords(size.program_seconds + 3 * size.bound_seconds(deadline)):
-        return None
-    target = gap - min(gap / 2, ROUNDING_GAP)
-    return _design(auction, *optimum_by_priority_rules(auction, terms, target, search))
+    deadline.interrupt()
+    problem, revenues = MenuProgram.of(auction, terms), linearized(auction, terms, None)[1]
+    lottery, multipliers = optimum_by_priority_rules(
+        problem, revenues, SEARCH_SHARE * gap, deadline
+    )
+    return _design(auction, lottery, Bound.of(auction, BicCertificate(terms, None, multipliers)))
 
 
 def _design(auction: Auction, mechanism: PriorityLottery | OutcomeTable, bound: Bound) -> BicDesign:
@@ -153,32 +157,6 @@ def _design(auction: Auction, mechanism: PriorityLottery | OutcomeTable, bound: 
 def _is_within(design: BicDesign, gap: float) -> bool:
     """Whether a design is within `gap` of its bound, in utility and in money."""
     return design.ratio >= 1 - gap and design.money_ratio >= 1 - max(gap, MONEY_OPTIMALITY_GAP)
-
-
-def _centred_optimum(
-    auction: Auction, terms: Terms, start: BicDesign, gap: float, deadline: Deadline
-) -> BicDesign:
-    """Solve again around the best certainty equivalent so far, until the gap in money closes."""
-
-    def solve(reference: float, worst: float) -> BicDesign:
-        found = optimum_by_profiles(auction, terms, 0.0, deadline, Centre(reference, worst))
-        return _design(auction, *found)
-
-    return recentre(start, solve, lambda design: _is_within(design, gap), deadline)
-
-
-def _cheaper_designs(
-    size: MenuSize, terms: Terms, gap: float, deadline: Deadline, seconds: float
-) -> Iterator[BicDesign]:
-    """Designs within these terms that are easier to find than the optimum."""
-    charges = evolve(terms, payments=[payment for payment in terms.payments if payment >= 0])
-    clock = deadline.stopping_after(max(deadline.left, seconds)).for_fallback()
-    yield best_sequence(size, terms if terms.is_neutral(size.auction) else charges, clock)
-    needed = size.fallback_seconds(deadline)
-    if terms.participation == "interim" and deadline.left > 0 and deadline.spare > needed:
-        ex_post = evolve(charges, participation="ex_post")
-        found = _optimum(size, ex_post, gap, deadline.stopping_after(deadline.left), 0.0)
-        yield evolve(found, method="best ex post BIC mechanism found")
 
 
 def _best_within(terms: Terms, designs: list[BicDesign]) -> BicDesign:

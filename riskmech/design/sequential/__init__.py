@@ -16,12 +16,10 @@ them, and of a sequence polished by best responses. Theorem 4(b) is in `design.b
 
 Read the files in this order:
 
-1. `theorems`: **the theorems**, one section each. Their public designers are in `sequences`.
-2. `ex_ante_menus`: the solution of the relaxation, and its bound.
-3. `menu_program`, `deterrence`: truthful menus as the points of a linear program.
-4. `portfolio`: the search of `design_sequential`.
-5. `menu_search`: the order of the buyers, and the polishing.
-6. `decomposition`, `neighbours`: the relaxation of a large auction, class by class, with few rows.
-7. `sizes`: which of the two ways an auction takes, how long its steps are, and which are refused.
-8. `grid_prices`: the sequential posted-price mechanism (SPM) that stands in if a search fails.
+1. `portfolio`: `design_sequential`, and the order in which it tries its candidates.
+2. `theorems`: the relaxation and **the theorems**. Their public designers are in `sequences`.
+3. `menu_program`: truthful menus as the points of a linear program, and the limits on its size.
+4. `menu_search`: one buyer's best menu, the order of the buyers, and the polishing.
+5. `decomposition`: the relaxation of a large auction, class by class, with few rows.
+6. `grid_prices`: posted prices on the grid, the first candidate.
 """

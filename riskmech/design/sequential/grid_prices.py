@@ -4,7 +4,7 @@ A buyer accepts a price p of the grid exactly when its value, rounded down to th
 p. So an SPM for the rounded values earns the same on the true ones. It is truthful for every
 utility and nobody makes a loss, so it belongs to every class of BIC mechanisms on that grid.
 
-If no program is solved, the SPM is set against the bound that keeps only the participation rows.
+It is set against the bound that keeps only the participation rows, which needs no solver either.
 """
 
 from typing import Any
@@ -21,32 +21,23 @@ from riskmech.design.posted_prices.fixed import fixed_prices
 from riskmech.design.relaxation.tangents import lowest_point
 from riskmech.design.result import Design, with_bound
 from riskmech.mechanisms.menus import Menu
-from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.sequential import Sequential
-from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Auction, Buyer
 from riskmech.model.preferences import apply
 
 
-def grid_prices(auction: Auction, terms: Terms, deadline: Deadline) -> Design[PostedPrices]:
-    """The best SPM found in half the time, as a design for the auction with rounded values."""
+def grid_prices(auction: Auction, terms: Terms, deadline: Deadline) -> Design[Sequential]:
+    """The best SPM found on the grid, as a sequence of menus."""
+    bound = participation_bound(auction, terms)
     grid = [payment for payment in terms.payments if payment >= 0]
     buyers = np.empty(len(auction.buyers), dtype=object)
     for own in auction.buyer_classes:
         buyers[own.members] = Buyer(Distribution(grid, own.distribution.rounded_masses(grid)))
     rounded = Auction(buyers.tolist(), auction.units, auction.seller)
-    half = deadline.stopping_after(deadline.left / 2)
-    design = fixed_prices(rounded, half.for_fallback())
-    deadline.note(design.cut_short)
-    return design
-
-
-def as_menus(auction: Auction, rounded: Design[PostedPrices], bound: Bound) -> Design[Sequential]:
-    """The design of `grid_prices` for the true auction, against a bound on BIC mechanisms."""
-    prices, order = rounded.mechanism.prices, rounded.mechanism.order
+    design: Design[Any] = with_bound(fixed_prices(rounded, deadline), bound)
+    prices, order = design.mechanism.prices, design.mechanism.order
     menus = {price: _posted_price_menu(price) for price in set(prices)}
-    design: Design[Any] = with_bound(rounded, bound)
     return evolve(
         design,
         instance=auction,
@@ -67,7 +58,7 @@ def participation_bound(auction: Auction, terms: Terms) -> Bound:
     majorant = None if neutral else TangentMajorant(_surplus_intercept(auction, terms))
     grid, surrogate = np.array(terms.payments), linearized(auction, terms, majorant)[1]
     slope = float((surrogate[grid > 0] / grid[grid > 0]).max(initial=0.0))
-    multipliers = (_participation_only(space, grid, slope) for space in menu_spaces(auction, terms))
+    multipliers = (_participation_only(space, slope) for space in menu_spaces(auction, terms))
     return Bound.of(auction, BicCertificate(terms, majorant, tuple(multipliers)))
 
 
@@ -84,9 +75,9 @@ def _surplus_intercept(auction: Auction, terms: Terms) -> float:
     return lowest_point(bound, top, Deadline())
 
 
-def _participation_only(space: MenuSpace, grid: Floats, slope: float) -> tuple[float, ...]:
+def _participation_only(space: MenuSpace, slope: float) -> tuple[float, ...]:
     """Multipliers under which each allowed loss costs at least `slope` for each unit of money."""
-    values = space.buyer.values
+    values, grid = space.buyer.values, space.grid
     payoffs = np.hstack([values.support[:, None] - grid, np.tile(-grid, (len(values.values), 1))])
     losses = space.allowed & (payoffs < 0) & (space.utilities < 0)
     weight = slope * (payoffs[losses] / space.utilities[losses]).max(initial=0.0)

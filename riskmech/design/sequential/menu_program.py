@@ -1,22 +1,28 @@
 """Truthful menus as the points of a linear program: the LPs of the paper's Appendices C and D.
 
 The variable x(r, o) is the probability of the buyer outcome o, an allocation and a payment, at the
-report r. For each class of identical buyers, each true value v and each other report r,
+report r. Write W(v, r) = Σₒ x(r, o)·u(v, o) for what the report r is worth to the value v. Then
 
-    Σₒ x(r, o)·u(v, o) − Σₒ x(v, o)·u(v, o) ≤ 0,    −Σₒ x(v, o)·u(v, o) ≤ 0,    Σₒ x(v, o) ≤ 1.
+    W(v, r) − W(v, v) ≤ 0    the incentive row (v, r): no misreport pays,
+            − W(v, v) ≤ 0    the incentive row (v, v): taking part pays,
+           Σₒ x(r, o) ≤ 1    what is left is the chance of losing for free.
 
-Values and utilities span many orders of magnitude, which a solver cannot take as they are.
+A `MenuBlock` holds these rows for one class of identical buyers, and turns a solver's point into a
+menu and its duals into multipliers. A `MenuProgram` sets the blocks of all classes side by side.
 
-* Row scales. The rows of each true value v are measured in units of u(v), so a solver's tolerance
-  is a small share of that value's utility, however large the other values are.
-* Column scales. Each x(r, o) is multiplied by |u(r, o)|, in those units, where that exceeds 1.
-* Clipping. A misreport's utility below −`MISREPORT_LOSS_LIMIT`, such as −∞, is raised to it. That
-  only makes misreporting look better, so the menus stay truthful. The clipped rows get no
-  multiplier, so the bounds stay valid.
-* Deterrence. Most rows with a utility of −∞ are left out instead; see `deterrence`.
+The rest of this file is needed because utilities span many orders of magnitude, down to −∞.
+
+* Scales. The rows of the value v are measured in units of u(v), so a solver's tolerance is a small
+  share of that value's utility. Each x(r, o) is multiplied by |u(r, o)| where that exceeds 1.
+* Clipping. A misreport's utility below −`MISREPORT_LOSS_LIMIT` is raised to it. That only makes
+  misreporting look better, so the menus stay truthful. The clipped rows get no multiplier, so the
+  bounds stay valid.
+* Deterrents. Let p(r) be the highest payment that is at most r. If u(v − p(r)) = −∞, as it is for a
+  `Power` buyer with v < p(r), then any chance of winning at p(r) deters v from reporting r. So the
+  row (v, r) is left out, and a report that needs it gets a negligible chance of that outcome.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import scipy
@@ -24,155 +30,74 @@ from attrs import evolve, frozen
 
 from riskmech.analysis.bounds.bic import BicCertificate, Multipliers
 from riskmech.analysis.bounds.majorants import Majorant
-from riskmech.analysis.bounds.menu_space import MenuSpace, Terms, menu_spaces
-from riskmech.analysis.classes import Participation
+from riskmech.analysis.bounds.menu_space import (
+    OVERFLOWING_UTILITY,
+    MenuSpace,
+    Terms,
+    class_indices,
+    grid_terms,
+    menu_spaces,
+)
 from riskmech.design.relaxation.polytope import Polytope
-from riskmech.design.sequential.deterrence import needed_rows, with_deterrents
-from riskmech.design.sequential.sizes import MenuSize
 from riskmech.mechanisms.menus import Menu
-from riskmech.model.arrays import Bools, Floats, Ints, spaced_indices
+from riskmech.model.arrays import Bools, Floats, Ints
 from riskmech.model.distribution import Distribution
-from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, Buyer, require_auction
+from riskmech.model.errors import InputError, TooLargeError
+from riskmech.model.instance import Auction, Buyer, identical_buyers
 from riskmech.model.preferences import apply
-from riskmech.model.tolerances import MENU_VARIABLE_NOISE, PARTICIPATION_DUAL_MARGIN, SAME_AMOUNT
+from riskmech.model.tolerances import NEGLIGIBLE_CHANCE, STEP_ROUNDING
+from riskmech.solver.linear import GLOP_TOLERANCE
 from riskmech.solver.program import Matrix, Program, sparse, stack
 
-MISREPORT_LOSS_LIMIT = 1e8
-"""The most that a misreport can cost in the program, as a multiple of the most that it can gain."""
+QUICK_ENTRIES, MOST_ENTRIES = 250_000, 4_000_000
+"""In incentive rows × payments: the size up to which a program is quick, and the largest."""
+
+MOST_CELLS = 2_000_000
+"""Without that program, the limit on multipliers (values²) and on variables (values × payments)."""
 
 MOST_SMALL_ROWS = 600
 """In a program with more rows than this, those against distant misreports are lazy."""
 
-DEFAULT_VALUES, DEFAULT_STEPS = 40, 20
-"""The default grid has up to this many of the buyers' values, and this many even steps."""
+MISREPORT_LOSS_LIMIT = 1e8
+"""The most that a misreport can cost in the program, as a multiple of the most that it can gain."""
 
-
-def grid_terms(
-    auction: Auction, payments: Iterable[float] | None, participation: Participation
-) -> Terms:
-    """A user's grid, or by default up to 40 of the buyers' values and 20 even steps to the top."""
-    values = require_auction(auction).prices
-    if payments is None:
-        even = np.linspace(0, values[-1], DEFAULT_STEPS + 1)
-        payments = np.append(values[spaced_indices(len(values), DEFAULT_VALUES)], even)
-    grid = np.array(Terms(payments, participation).payments)
-    terms = Terms(_snapped(grid, values), participation)
-    ceiling = values[-1] if participation == "ex_post" else np.inf
-    if values[-1] > 0 and not any(0 < payment <= ceiling for payment in terms.payments):
-        raise InputError(
-            "the grid has no payment that a buyer could make; "
-            f"add one above 0 and at most the top value, {values[-1]:g}"
-        )
-    return terms
-
-
-def _snapped(grid: Floats, values: Floats) -> Floats:
-    """Move payments onto the values that they miss by rounding, as 3 × 0.1 misses 0.3."""
-    above = np.searchsorted(values, grid * (1 - SAME_AMOUNT))
-    nearest = values[np.minimum(above, len(values) - 1)]
-    missed = (np.abs(nearest - grid) <= SAME_AMOUNT * nearest) & ~np.isin(grid, values)
-    return np.where(missed, nearest, grid)
-
-
-def monopoly_revenue(distribution: Distribution) -> float:
-    """The most that one posted price earns from one buyer, on average."""
-    return float((distribution.support * distribution.at_least(distribution.support)).max())
-
-
-def _row_scales(buyer: Buyer, revenue: float) -> Floats:
-    """u(v)/u(top value). The value 0 takes the least of the positive values and the revenue."""
-    distribution = buyer.values
-    revenue = max(revenue, monopoly_revenue(distribution))
-    least = distribution.support[distribution.support > 0].min(initial=revenue)
-    utilities = apply(
-        buyer.utility, np.where(distribution.support > 0, distribution.support, least)
-    )
-    return utilities / utilities[-1] if utilities.all() else np.ones(len(utilities))
-
-
-def _variables_at(levels: Ints, reports: Ints) -> tuple[Ints, Ints]:
-    """Every (i, c) with `reports[c] == levels[i]`, for ascending reports."""
-    starts = np.searchsorted(reports, levels)
-    sizes = np.searchsorted(reports, levels, side="right") - starts
-    rows = np.repeat(np.arange(len(levels)), sizes)
-    return rows, np.arange(len(rows)) + (starts + sizes - np.cumsum(sizes))[rows]
-
-
-def _incentive_rows(
-    utilities: Floats, reports: Ints, buyer_outcomes: Ints, column_scales: Floats, kept: Bools
-) -> tuple[Matrix, Bools]:
-    """The kept rows of the square, and where they were clipped.
-
-    Row (v, r) is v's utility from reporting r, or 0 if r = v, less its utility from the truth.
-    """
-    values, claims = np.nonzero(kept)
-    shape = (len(values), len(reports))
-    rows, columns = _variables_at(claims, reports)
-    entries = utilities[values[rows], buyer_outcomes[columns]] / column_scales[columns]
-    gains = np.ones(len(kept))
-    np.maximum.at(gains, values[rows], entries)
-    floors = -MISREPORT_LOSS_LIMIT * gains[values[rows]]
-    clipped = np.zeros_like(kept)
-    clipped[values[rows[entries < floors]], claims[rows[entries < floors]]] = True
-    entries = np.maximum(entries, floors) * (values != claims)[rows]
-    misreported = sparse(rows, columns, entries, shape)
-    rows, columns = _variables_at(values, reports)
-    truthful = (utilities[reports, buyer_outcomes] / column_scales)[columns]
-    return misreported - sparse(rows, columns, truthful, shape), clipped
+# One class of identical buyers.
 
 
 @frozen(eq=False)
 class MenuBlock:
-    """The variables of one class of identical buyers.
+    """The variables and incentive rows of one class of identical buyers.
 
+    There is a variable for each allowed pair of a report and a buyer outcome. At a point x,
     `x[c] / column_scales[c]` is the probability of `buyer_outcomes[c]` at the report `reports[c]`.
     """
 
     space: MenuSpace
-    grid: Floats
     reports: Ints
     buyer_outcomes: Ints
     column_scales: Floats
-    kept: Bools
-    """The rows of the square of incentive rows that the program has. By default, all."""
-    incentives: Matrix
-    """Those rows, flattened. Each must be at most 0."""
-    clipped: Bools
-    """The rows of that square in which a utility was raised to −`MISREPORT_LOSS_LIMIT`."""
     row_scales: Floats
     """The unit of each value's rows, as a share of the utility of the top value."""
+    kept: Bools
+    """Values × reports: the incentive rows that the program has."""
+    incentives: Matrix
+    """Those rows, one under another. Each must be at most 0."""
+    clipped: Bools
+    """Values × reports: the rows in which a utility was raised to −`MISREPORT_LOSS_LIMIT`."""
 
     @classmethod
-    def of(
-        cls, space: MenuSpace, terms: Terms, kept: Bools | None = None, revenue: float = 0.0
-    ) -> "MenuBlock":
+    def of(cls, space: MenuSpace, kept: Bools | None = None, revenue: float = 0.0) -> "MenuBlock":
         """The variables of a space, and all its incentive rows or the `kept` ones.
 
         `revenue` is what another buyer in the same program can bring, if that is known.
         """
-        reports, buyer_outcomes = np.nonzero(space.allowed)
         row_scales = _row_scales(space.buyer, revenue)
-        relative = space.utilities / row_scales[:, None]
-        column_scales = np.maximum(1.0, np.abs(relative[reports, buyer_outcomes]))
-        kept = np.ones((len(relative),) * 2, dtype=bool) if kept is None else kept
-        rows, clipped = _incentive_rows(relative, reports, buyer_outcomes, column_scales, kept)
-        return cls(
-            space=space,
-            grid=np.array(terms.payments),
-            reports=reports,
-            buyer_outcomes=buyer_outcomes,
-            column_scales=column_scales,
-            kept=kept,
-            incentives=rows,
-            clipped=clipped,
-            row_scales=row_scales,
-        )
-
-    def variables(self, reports: Ints, buyer_outcomes: Ints) -> Ints:
-        """The index of the variable for each allowed buyer outcome at its report."""
-        indices = np.cumsum(self.space.allowed).reshape(self.space.allowed.shape) - 1
-        return np.asarray(indices[reports, buyer_outcomes])
+        utilities = space.utilities / row_scales[:, None]
+        scales = np.maximum(1.0, np.abs(utilities[space.allowed]))
+        kept = np.ones((len(utilities),) * 2, dtype=bool) if kept is None else kept
+        incentives, clipped = _incentive_rows(space, utilities, scales, kept)
+        reports, buyer_outcomes = np.nonzero(space.allowed)
+        return cls(space, reports, buyer_outcomes, scales, row_scales, kept, incentives, clipped)
 
     @property
     def masses(self) -> Floats:
@@ -194,21 +119,25 @@ class MenuBlock:
         distant = np.abs(levels[:, None] - levels) > 1
         return np.append(distant[self.kept], np.zeros(len(levels), dtype=bool))
 
+    @property
+    def wins(self) -> Matrix:
+        """Values × variables: the matrix that takes a point to each value's chance of winning."""
+        wins = (self.buyer_outcomes < len(self.space.grid)) / self.column_scales
+        return sparse(self.reports, np.arange(len(wins)), wins, (len(self.kept), len(wins)))
+
     def chances(self, point: Floats) -> Floats:
         """A point as an array of values × (winning, losing) × payments."""
-        table = np.zeros(self.space.allowed.shape)
-        denoised = point * (point > MENU_VARIABLE_NOISE)
-        table[self.reports, self.buyer_outcomes] = denoised / self.column_scales
-        table[:, len(self.grid) + np.searchsorted(self.grid, 0)] = (
-            0.0  # losing for free is implicit
-        )
-        table = with_deterrents(self.space, self.grid, table)
+        grid, table = self.space.grid, np.zeros(self.space.allowed.shape)
+        table[self.space.allowed] = point * (point > STEP_ROUNDING) / self.column_scales
+        losing_for_free = len(grid) + np.searchsorted(grid, 0)
+        table[:, losing_for_free] = 0.0  # it gets whatever chance is left
+        table = _with_deterrents(self.space, table)
         # Shrinking every report's lottery alike keeps the incentive rows; one alone would not.
         return table.reshape(len(table), 2, -1) / max(1.0, table.sum(axis=1).max())
 
     def menu(self, point: Floats) -> Menu:
         """The menu at a point."""
-        return Menu.of(self.space.buyer.values.values, self.grid, self.chances(point))
+        return Menu.of(self.space.buyer.values.values, self.space.grid, self.chances(point))
 
     def multipliers(self, duals: Floats) -> tuple[float, ...]:
         """One buyer's multipliers, from the duals of the incentive rows of its whole class."""
@@ -219,10 +148,77 @@ class MenuBlock:
         # takes over the multipliers of its clipped rows, and a little more if it can make a loss.
         can_lose = (self.space.allowed & (self.space.utilities < 0)).any(axis=1)
         gains = np.maximum((self.space.utilities / self.row_scales[:, None]).max(axis=1), 1.0)
-        margin = PARTICIPATION_DUAL_MARGIN * can_lose / gains * square.sum(axis=1)
+        margin = GLOP_TOLERANCE * can_lose / gains * square.sum(axis=1)
         moved = (square * self.clipped).sum(axis=1) + margin
         square = square * ~self.clipped + np.diag(moved)
         return tuple((square.ravel() / len(self.space.members)).tolist())
+
+
+def variable_indices(space: MenuSpace) -> Ints:
+    """Reports × buyer outcomes: the index of the variable of each pair that is allowed."""
+    return np.cumsum(space.allowed).reshape(space.allowed.shape) - 1
+
+
+def _incentive_rows(
+    space: MenuSpace, utilities: Floats, column_scales: Floats, kept: Bools
+) -> tuple[Matrix, Bools]:
+    """W(v, r) − W(v, v) for each kept (v, r), or −W(v, v) if r = v; and which rows were clipped."""
+    values, reports = np.nonzero(kept)
+    variables, shape = variable_indices(space), (len(values), len(column_scales))
+
+    def worth(of_reports: Ints) -> tuple[Ints, Ints, Floats]:
+        """The rows, columns and entries of W(values[i], of_reports[i]), for each row i."""
+        rows, outcomes = np.nonzero(space.allowed[of_reports])
+        columns = variables[of_reports[rows], outcomes]
+        return rows, columns, utilities[values[rows], outcomes] / column_scales[columns]
+
+    rows, columns, entries = worth(reports)
+    greatest_gains = np.ones(len(kept))
+    np.maximum.at(greatest_gains, values[rows], entries)
+    floors = -MISREPORT_LOSS_LIMIT * greatest_gains[values[rows]]
+    clipped = np.zeros_like(kept)
+    clipped[kept] = np.bincount(rows, entries < floors, len(values)) > 0
+    lying = sparse(rows, columns, np.maximum(entries, floors) * (values != reports)[rows], shape)
+    return lying - sparse(*worth(values), shape), clipped
+
+
+def monopoly_revenue(distribution: Distribution) -> float:
+    """The most that one posted price earns from one buyer, on average."""
+    return float((distribution.support * distribution.at_least(distribution.support)).max())
+
+
+def _row_scales(buyer: Buyer, revenue: float) -> Floats:
+    """u(v)/u(top value). The value 0 takes the least of the positive values and the revenue."""
+    distribution = buyer.values
+    revenue = max(revenue, monopoly_revenue(distribution))
+    least = distribution.support[distribution.support > 0].min(initial=revenue)
+    utilities = apply(
+        buyer.utility, np.where(distribution.support > 0, distribution.support, least)
+    )
+    return utilities / utilities[-1] if utilities.all() else np.ones(len(utilities))
+
+
+def _deterrents(space: MenuSpace) -> Ints:
+    """For each report r, the buyer outcome of winning at p(r). The grid holds 0, so it exists."""
+    return np.searchsorted(space.grid, space.buyer.values.support, side="right") - 1
+
+
+def needed_rows(space: MenuSpace) -> Bools:
+    """Values × reports: the incentive rows that no deterrent can stand in for."""
+    return np.asarray(np.isfinite(space.utilities[:, _deterrents(space)]))
+
+
+def _with_deterrents(space: MenuSpace, table: Floats) -> Floats:
+    """Reports × buyer outcomes: `table`, with a deterrent at each report that needs one."""
+    worth = np.maximum(space.utilities, OVERFLOWING_UTILITY) @ table.T
+    truthful = np.maximum(worth.diagonal(), 0.0)[:, None]
+    tempted = ~needed_rows(space) & (worth > truthful * (1 + NEGLIGIBLE_CHANCE))
+    deterring = table.copy()
+    deterring[np.arange(len(table)), _deterrents(space)] += NEGLIGIBLE_CHANCE * tempted.any(axis=0)
+    return deterring
+
+
+# All the classes.
 
 
 @frozen(eq=False)
@@ -236,9 +232,9 @@ class MenuProgram:
 
     @classmethod
     def of(cls, auction: Auction, terms: Terms) -> "MenuProgram":
-        """The program of an auction."""
-        spaces, grid = menu_spaces(auction, terms), np.array(terms.payments)
-        blocks = [MenuBlock.of(space, terms, needed_rows(space, grid)) for space in spaces]
+        """The program of an auction, unless it is too large."""
+        require_size(auction, terms, every_row=True)
+        blocks = [MenuBlock.of(space, needed_rows(space)) for space in menu_spaces(auction, terms)]
         parts = [block.program for block in blocks]
         matrix = stack(scipy.sparse.block_diag([part.matrix for part in parts]))
         limits = np.concatenate([part.limits for part in parts])
@@ -302,24 +298,33 @@ class MenuProgram:
         return BicCertificate(self.terms, majorant, self.multipliers(duals))
 
 
-def menu_program(
-    auction: Auction, payments: Iterable[float] | None, participation: Participation
-) -> MenuProgram:
-    """The program on a user's grid, unless it is too large."""
-    terms = grid_terms(auction, payments, participation)
-    MenuSize.of(auction, terms).require_every_row()
-    return MenuProgram.of(auction, terms)
-
-
 def ex_post_program(auction: Auction, payments: Iterable[float] | None) -> MenuProgram:
     """The program of the paper's section 4: no buyer makes a loss, and none is paid."""
-    problem = menu_program(auction, payments, "ex_post")
+    problem = MenuProgram.of(auction, grid_terms(auction, payments, "ex_post"))
     if problem.terms.payments[0] < 0:
         raise InputError("Theorems 2 and 3 allow no negative payments; drop them from the grid")
     return problem
 
 
-def class_indices(spaces: Sequence[MenuSpace]) -> list[int]:
-    """For each buyer, the index of its space."""
-    found = {member: index for index, space in enumerate(spaces) for member in space.members}
-    return [found[buyer] for buyer in range(len(found))]
+def value_counts(auction: Auction) -> list[int]:
+    """The number of values of each class of identical buyers."""
+    return [len(auction.buyers[own[0]].values.values) for own in identical_buyers(auction)]
+
+
+def count_entries(auction: Auction, terms: Terms) -> int:
+    """The size of the program with every row: values² × payments, added over the classes."""
+    return sum(count**2 for count in value_counts(auction)) * len(terms.payments)
+
+
+def require_size(auction: Auction, terms: Terms, *, every_row: bool) -> None:
+    """Refuse an auction that is too large for every row, or else even for one class at a time."""
+    if count_entries(auction, terms) <= MOST_ENTRIES:
+        return
+    counts = value_counts(auction)
+    cells = max(sum(count**2 for count in counts), sum(counts) * len(terms.payments))
+    if every_row or cells > MOST_CELLS:
+        counted = "values² × payments" if every_row else "values², or values × payments,"
+        raise TooLargeError(
+            f"{counted} adds up to more than {MOST_ENTRIES if every_row else MOST_CELLS:,}; "
+            "use fewer payments, or fewer values through Distribution.coarsened"
+        )

@@ -1,51 +1,120 @@
-"""Polish a sequence of menus by best responses.
+"""Best responses: the best menu for one buyer, and sweeps of them that polish a sequence.
 
-Fix the order and all menus but buyer i's. Let G(o) be what the seller gains in expected utility,
-over the rest of the sequence, if i gets the buyer outcome o and not nothing. Then i's best menu
-solves a small linear program:
+Let G(o) be what the seller gains if a buyer gets the buyer outcome o and not nothing. That buyer's
+best menu solves a small linear program:
 
     maximize Σᵥ Pr[v]·Σₒ x(v, o)·G(o) over the truthful menus x.
 
-A sweep does this for each buyer from last to first, and sweeps repeat until they gain nothing.
+A `Responder` solves it. With many values it starts from a few incentive rows, and adds those that
+its answer breaks while that is affordable. It is safe to stop with rows still missing: the duals of
+any rows give a valid bound, and `truthful_table` turns any lotteries into a truthful menu.
+
+To polish a sequence, fix the order and all menus but one, and take for G the gain in expected
+utility over the rest of the sequence. A sweep does this for each buyer from last to first, and
+sweeps repeat until they gain little.
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
-from typing import TypeAlias
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from riskmech.analysis.bounds.menu_space import Terms
+from riskmech.analysis.bounds.menu_space import OVERFLOWING_UTILITY, Terms, class_indices
 from riskmech.design.deadline import Deadline
-from riskmech.design.search.ascent import gain_at_most, iterates
 from riskmech.design.search.objective import search_objective, steep_aversion
 from riskmech.design.search.state_grid import Continuation, StateGrid, improve_backward
-from riskmech.design.sequential.menu_program import MenuBlock, MenuProgram, class_indices
+from riskmech.design.sequential.menu_program import QUICK_ENTRIES, MenuBlock, count_entries
 from riskmech.mechanisms.menus import Menu, menu_step
 from riskmech.mechanisms.sequential import Sequential
 from riskmech.model.arrays import Floats, ten_digits
 from riskmech.model.instance import Auction
 from riskmech.model.tolerances import IMPROVEMENT
 from riskmech.probability.chain import Step
-from riskmech.solver.linear import Simplex
+from riskmech.solver.linear import GLOP_TOLERANCE, Simplex
 
-Responder: TypeAlias = Callable[[Floats], Menu]
-"""One buyer's best menu, given G at each buyer outcome."""
+ROWS_AT_ONCE = 3
+"""The most rows that one value adds between two solves."""
+
+NOTABLE_VIOLATION = 1e-6
+"""A missing row is added if it is violated by this share of the utility of its value."""
 
 MOST_PERMUTED = 4
-"""Up to this many buyers, every order is tried. With more, each sweep sorts them afresh."""
+"""Up to this many buyers with quick programs, every order is tried. More are sorted every sweep."""
 
-MOST_POLISHED = 2_000
-"""With more buyers than this, the menus are only put in order."""
+MOST_POLISHED, MOST_POLISHED_VARIABLES = 2_000, 1_000_000
+"""With more buyers, or more values × payments among them, the menus are only put in order."""
 
-MOST_SWEEPS = 8
-
-MANY_BUYERS, LEAST_GAIN_WITH_FEW, LEAST_GAIN_WITH_MANY = 20, 1e-7, 3e-4
-"""Sweeps stop once one gains at most this share of the value. With many buyers they cost more."""
+MOST_SWEEPS, LEAST_GAIN = 8, 3e-4
+"""A search over menus stops after so many passes, or once one gains at most this share."""
 
 REVENUE_POINTS = 256
 """The size of the grid of revenues on which continuation values are kept."""
+
+# One buyer's best menu.
+
+
+class Responder:
+    """The best menus of one class of identical buyers. If `warm`, it keeps its solver."""
+
+    def __init__(self, block: MenuBlock, deadline: Deadline, *, warm: bool = True) -> None:
+        self.space, self._block, self._deadline, self._warm = block.space, block, deadline, warm
+        self._simplex: Simplex | None = None
+        finite = np.maximum(block.space.utilities, OVERFLOWING_UTILITY)
+        self._utilities = finite / block.row_scales[:, None]
+
+    def relaxed(self, gains: Floats) -> tuple[Floats, tuple[float, ...]]:
+        """The table of greatest expected gain under the rows kept, and their multipliers."""
+        while True:
+            self._deadline.interrupt()
+            block = self._block
+            objective = block.masses * gains[block.buyer_outcomes]
+            simplex = self._simplex or Simplex(block.program)
+            self._simplex = simplex if self._warm else None
+            found = simplex.maximize(objective, seconds=self._deadline.left)
+            table = block.chances(found.point).reshape(self._utilities.shape)
+            if not self._extend(table):
+                return table, block.multipliers(len(self.space.members) * found.duals)
+
+    def _extend(self, table: Floats) -> bool:
+        """Add each value's most violated rows. Say whether there was any to add."""
+        if self._block.kept.sum() * len(self.space.grid) >= QUICK_ENTRIES:
+            return False
+        worth = self._utilities @ table.T
+        envy = (worth - worth.diagonal()[:, None]) * ~self._block.kept
+        ranks = np.argsort(np.argsort(-envy, axis=1, kind="stable"), axis=1)
+        added = (envy > NOTABLE_VIOLATION) & (ranks < ROWS_AT_ONCE)
+        if not added.any() or self._deadline.stops():
+            return False
+        self._block, self._simplex = MenuBlock.of(self.space, self._block.kept | added), None
+        return True
+
+    def menu(self, table: Floats) -> Menu:
+        """A truthful menu near this table."""
+        chances = truthful_table(self._utilities, table).reshape(len(table), 2, -1)
+        return Menu.of(self.space.buyer.values.values, self.space.grid, chances)
+
+
+def truthful_table(utilities: Floats, table: Floats) -> Floats:
+    """Values × buyer outcomes: the lotteries of `table`, changed until no value envies another.
+
+    Go up through the values. Scale a value's lottery down until no lower value prefers it to its
+    own. Then give the value the best of that lottery, those of the lower values, and nothing. No
+    value gets a higher one's lottery, so what was allowed under ex post participation still is.
+    """
+    table, worth = table.copy(), utilities @ table.T
+    for level in range(len(table)):
+        own, offered = worth.diagonal()[:level], worth[:level, level]
+        envious = offered > np.maximum(own, 0.0) + GLOP_TOLERANCE
+        share = (np.maximum(own[envious], 0.0) / offered[envious]).min(initial=1.0)
+        source = level
+        if worth[level, :level].max(initial=0.0) > share * worth[level, level] + GLOP_TOLERANCE:
+            source = int(np.argmax(worth[level, : max(level, 1)]))
+            share = float(worth[level, source] > 0)
+        table[level], worth[:, level] = share * table[source], share * worth[:, source]
+    return table
+
+
+# The order of the buyers.
 
 
 def highest_payment_first(auction: Auction, menus: Sequence[Menu]) -> list[int]:
@@ -69,119 +138,57 @@ def _steps(auction: Auction, menus: Sequence[Menu]) -> list[Step]:
     return [menu_step(b.values, menu) for b, menu in zip(auction.buyers, menus, strict=True)]
 
 
-def can_polish(auction: Auction) -> bool:
-    """Whether the buyers are few enough for sweeps of best responses."""
-    return len(auction.buyers) <= MOST_POLISHED
-
-
-def polished_sequence(
-    problem: MenuProgram, start: Sequence[Menu], deadline: Deadline
-) -> Sequential:
-    """The best sequence that sweeps of best responses reach from these menus."""
-    auction = problem.auction
-    best = Sequential(start, auction.units, highest_payment_first(auction, start))
-    if not can_polish(auction) or deadline.stops():
-        return best
-    classes = class_indices([block.space for block in problem.blocks])
-    solvers = [_responder(block, deadline) for block in problem.blocks]
-    responses = _BestResponses(
-        auction, problem.terms, [solvers[c] for c in classes], start, deadline
-    )
-    least_gain = LEAST_GAIN_WITH_FEW if len(start) < MANY_BUYERS else LEAST_GAIN_WITH_MANY
-    orders = _distinct_orders(classes) if len(start) <= MOST_PERMUTED else [best.order]
-    return responses.best(best, orders, least_gain)
-
-
-def polished_once_ordered(
-    auction: Auction,
-    terms: Terms,
-    responders: Sequence[Responder],
-    start: Sequential,
-    deadline: Deadline,
-) -> Sequential:
-    """The same from one order only, for large menus, whose best responses are slow."""
-    if deadline.stops():
-        return start
-    responses = _BestResponses(auction, terms, responders, start.menus, deadline)
-    return responses.best(start, [start.order], LEAST_GAIN_WITH_MANY)
-
-
-def _responder(block: MenuBlock, deadline: Deadline) -> Responder:
-    """The best menus of one class. Its program is loaded on first use, and then kept warm."""
-    simplex = cache(lambda: Simplex(block.program))
-
-    def best_menu(gains: Floats) -> Menu:
-        objective = block.masses * gains[block.buyer_outcomes]
-        return block.menu(simplex().maximize(objective, seconds=deadline.left).point)
-
-    return best_menu
-
-
-class _BestResponses:
-    """Sweeps in which each buyer's responder finds its menu."""
-
-    def __init__(
-        self,
-        auction: Auction,
-        terms: Terms,
-        responders: Sequence[Responder],
-        start: Sequence[Menu],
-        deadline: Deadline,
-    ) -> None:
-        self._auction, self._responders, self._deadline = auction, responders, deadline
-        self._grid = np.array(terms.payments)
-        self._state_grid = _state_grid(auction, terms, start)
-
-    def best(
-        self, start: Sequential, orders: Iterable[Sequence[int]], least_gain: float
-    ) -> Sequential:
-        """The best sequence that sweeps reach from these menus in any of these orders."""
-        best, best_value = start, -np.inf
-        for order in orders:
-            for found in iterates(
-                self._sweep,
-                Sequential(start.menus, start.units, order),
-                self._deadline,
-                most_sweeps=MOST_SWEEPS,
-                settled=gain_at_most(least_gain),
-            ):
-                if found.value > best_value + IMPROVEMENT * abs(found.value):
-                    best, best_value = found.state, found.value
-        return best
-
-    def _sweep(self, sequence: Sequential) -> tuple[Sequential, float]:
-        """The sequence after each buyer's best response, and its value on the state grid."""
-        auction = self._auction
-        menus = list(sequence.menus)
-        order = (
-            highest_payment_first(auction, menus) if len(menus) > MOST_PERMUTED else sequence.order
-        )
-
-        def respond(position: int, continuation: Continuation) -> Step:
-            buyer = order[position]
-            if not self._deadline.stops():
-                with self._deadline.noting_failure():  # then this buyer keeps its menu
-                    menus[buyer] = self._responders[buyer](self._gains(continuation))
-            return menu_step(auction.buyers[buyer].values, menus[buyer])
-
-        steps = _steps(auction, menus)
-        # A sweep that the time limit overtakes keeps its gains, if it can be finished by the end.
-        finish = self._deadline.stopping_after(self._deadline.spare)
-        try:
-            value = improve_backward(self._state_grid, [steps[i] for i in order], respond, finish)
-        finally:
-            self._deadline.note(finish.cut_short)
-        return Sequential(menus, auction.units, order), value
-
-    def _gains(self, continuation: Continuation) -> Floats:
-        gains = np.concatenate([continuation.gains(self._grid, selling=s) for s in (True, False)])
-        return np.where(np.abs(gains) <= continuation.noise, 0.0, gains)
-
-
 def _distinct_orders(classes: list[int]) -> Iterable[Sequence[int]]:
     """Every order of the buyers, up to exchanges of identical ones."""
     orders = itertools.permutations(range(len(classes)))
     return {tuple(classes[buyer] for buyer in order): order for order in orders}.values()
+
+
+# Sweeps.
+
+
+def polished(
+    auction: Auction,
+    terms: Terms,
+    responders: Sequence[Responder],
+    start: Sequence[Menu],
+    deadline: Deadline,
+) -> tuple[Sequential, str]:
+    """The best sequence that sweeps reach from these menus, and its method in words."""
+    best = Sequential(start, auction.units, highest_payment_first(auction, start))
+    variables = sum(len(menu.values) for menu in start) * len(terms.payments)
+    if len(start) > MOST_POLISHED or variables > MOST_POLISHED_VARIABLES or deadline.stops():
+        return best, "sequence of menus"
+    classes = class_indices([responder.space for responder in responders])
+    state_grid, grid = _state_grid(auction, terms, start), np.array(terms.payments)
+    few = len(start) <= MOST_PERMUTED
+    every_order = few and count_entries(auction, terms) <= QUICK_ENTRIES
+    menus, order, best_value = list(start), list(best.order), -np.inf
+
+    def respond(position: int, continuation: Continuation) -> Step:
+        """Replace the menu at this position by the best one. If the solver fails, it stays."""
+        buyer = order[position]
+        gains = np.concatenate([continuation.gains(grid, selling=s) for s in (True, False)])
+        gains[np.abs(gains) <= continuation.noise] = 0.0
+        responder = responders[classes[buyer]]
+        with deadline.attempt():
+            menus[buyer] = responder.menu(responder.relaxed(gains)[0])
+        return menu_step(auction.buyers[buyer].values, menus[buyer])
+
+    with deadline.attempt():
+        for first_order in _distinct_orders(classes) if every_order else [best.order]:
+            menus, value = list(start), -np.inf
+            for _ in range(MOST_SWEEPS):
+                order = list(first_order) if few else highest_payment_first(auction, menus)
+                steps, before = _steps(auction, menus), value
+                value = improve_backward(state_grid, [steps[i] for i in order], respond, deadline)
+                if value > best_value + IMPROVEMENT * abs(value):
+                    best, best_value = Sequential(menus, auction.units, order), value
+                if value - before <= LEAST_GAIN * abs(value):
+                    break
+    if best_value == -np.inf:  # time ended the first sweep, and its responses so far only gain
+        best = Sequential(menus, auction.units, order)
+    return best, "polished sequence of menus"
 
 
 def _state_grid(auction: Auction, terms: Terms, menus: Sequence[Menu]) -> StateGrid:

@@ -1,94 +1,152 @@
-"""The best sequence of menus: the theorems' mechanisms, a polished one, and posted prices compete.
+"""`design_sequential`: the best of several sequences of menus, against the least of their bounds.
 
-A small auction's relaxation is one linear program with every incentive row, so the theorems apply
-to its menus. A large auction's is solved class by class, and a theorem's share is then stated only
-where the ratio meets it. Where it does not, the program with every row is solved too, if it fits.
-Posted prices on the grid stand in if the solver fails or time runs out.
+A menu gives each report a lottery over winning or losing and a payment. The ex ante relaxation
+lets the k units hold only in expectation:
+
+    maximize the seller's gain over truthful menus with Σᵢ Pr[buyer i wins] ≤ k.
+
+Every BIC mechanism has such menus, so the relaxation's duals bound them all. Showing its menus to
+the buyers in turn, while units remain, is a mechanism. The candidates are, cheapest first:
+
+1. Posted prices on the grid, which need no linear program (`grid_prices`).
+2. In a large auction, the relaxation solved class by class (`decomposition`), and then polished
+   by best responses (`menu_search`).
+3. The relaxation with every incentive row (`menu_program`), polished likewise, and the paper's
+   constructions from its menus (`theorems`). These prove the guarantee, so a large auction tries
+   them only if its ratio is still below that.
+
+The clock is read between steps. If it runs out or a solver fails, the candidates so far compete.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
-from attrs import evolve
-
-from riskmech.analysis.bounds.certificates import Bound
-from riskmech.analysis.bounds.menu_space import Terms
-from riskmech.design import durations
+from riskmech.analysis.bounds.menu_space import Terms, grid_terms
+from riskmech.analysis.classes import Participation
 from riskmech.design.deadline import Deadline
 from riskmech.design.posted_prices.fixed import DEFAULT_EPS
 from riskmech.design.result import Design, best_of, stamped
 from riskmech.design.sequential import theorems
-from riskmech.design.sequential.decomposition import decomposed_sequence
-from riskmech.design.sequential.ex_ante_menus import ExAnteMenus, require_usable_grid
-from riskmech.design.sequential.grid_prices import as_menus, grid_prices, participation_bound
-from riskmech.design.sequential.menu_program import MenuProgram
-from riskmech.design.sequential.menu_search import can_polish, polished_sequence
-from riskmech.design.sequential.sizes import MenuSize
+from riskmech.design.sequential.decomposition import class_by_class
+from riskmech.design.sequential.grid_prices import grid_prices
+from riskmech.design.sequential.menu_program import (
+    MOST_ENTRIES,
+    QUICK_ENTRIES,
+    MenuProgram,
+    count_entries,
+    require_size,
+)
+from riskmech.design.sequential.menu_search import Responder, polished
 from riskmech.mechanisms.sequential import Rounds, Sequential
+from riskmech.model import checks
+from riskmech.model.instance import Auction
 
 SequenceDesign: TypeAlias = Design[Sequential | Rounds]
 
 
+def design_sequential(
+    auction: Auction,
+    payments: Iterable[float] | None = None,
+    participation: Participation = "ex_post",
+    *,
+    eps: float = 0.01,
+    time_limit: float | None = None,
+) -> Design[Sequential | Rounds]:
+    """Approach the buyers in turn, and offer each a choice of chances and payments.
+
+    Use it when you know how risk averse the buyers are. It returns the best of posted prices, the
+    paper's sequences of menus, and a sequence that is polished by best responses.
+
+    Parameters
+    ----------
+    auction : Auction
+        The sale. Buyers and seller may be risk averse.
+    payments : iterable of float, optional
+        The grid of payments, to which 0 is added. By default it holds up to 40 of the buyers'
+        values and 20 even steps up to the highest.
+    participation : {"ex_post", "interim"}, default "ex_post"
+        Whether no truthful buyer ever makes a loss, or only none in expected utility.
+    eps : float, default 0.01
+        The ε of the guarantee, between 0 and 1. A smaller one takes longer.
+    time_limit : float, optional
+        The seconds after which the search stops. By default there is no limit.
+
+    Returns
+    -------
+    Design
+        A mechanism that is truthful in expectation, with the best guarantee of the theorems that
+        apply. That is γ(k) for a linear seller, and at least (1 − 1/e)²γ(k) − `eps` for any
+        other. The paper gives none for a risk-averse seller under interim participation, so there
+        it is 0. If time runs out or the solver fails, `cut_short` says which, and the result is the
+        best found until then. A large auction is solved class by class, as `method` says. In both
+        cases the guarantee is stated only if the ratio meets it.
+
+    Raises
+    ------
+    InputError
+        If the grid has no payment that a buyer could make, or a negative one with a risk-averse
+        seller, or an argument is out of range.
+    TooLargeError
+        If values², or values × payments, summed over the classes of identical buyers, exceeds
+        2,000,000.
+
+    References
+    ----------
+    *Mechanism Design and Risk Aversion*, Theorems 2, 3 and 4(a).
+
+    Examples
+    --------
+    >>> import riskmech as rm
+    >>> buyer = rm.Buyer(rm.Distribution.from_pmf({1: 0.5, 4: 0.5}), rm.Power(0.5))
+    >>> auction = rm.Auction([buyer] * 3, 2, rm.Power(0.5))
+    >>> design = rm.design_sequential(auction, range(5))
+    >>> round(design.guarantee, 3), round(design.ratio, 2)
+    (0.456, 0.93)
+    >>> design.method
+    'polished sequence of menus'
+    """
+    deadline, eps = Deadline(time_limit), checks.fraction(eps, "eps")
+    terms = grid_terms(auction, payments, participation)
+    require_size(auction, terms, every_row=False)
+    theorems.require_usable_grid(auction, terms)
+    posted = grid_prices(auction, terms, deadline.share(1 / 2))
+    return stamped(best_sequence(auction, terms, posted, deadline, eps), deadline)
+
+
 def best_sequence(
-    size: MenuSize, terms: Terms, deadline: Deadline, eps: float = DEFAULT_EPS
+    auction: Auction,
+    terms: Terms,
+    posted: SequenceDesign,
+    deadline: Deadline,
+    eps: float = DEFAULT_EPS,
 ) -> SequenceDesign:
-    """The best of all the designs that there is time for."""
-    auction = size.auction
-    require_usable_grid(auction, terms)
-    promised = theorems.best_guarantee(auction, terms, len(size.values), eps)
-    clock = deadline.leaving(2 * size.bound_seconds(deadline) + 2 * durations.listing(auction))
-    posted = grid_prices(auction, terms, clock)
-    if size.is_small:
-        found, bound = _from_every_row(size, terms, eps, clock)
-    else:
-        decomposed, bound = decomposed_sequence(size, terms, clock)
-        found = [decomposed] if decomposed else []
-    best = best_of(
-        [*found, as_menus(auction, posted, bound or participation_bound(auction, terms))]
-    )
-    theorems_apply = size.is_small and bool(found)
-    if not size.is_small and size.allows_every_row and best.ratio < promised:
-        retry = deadline.leaving(size.program_seconds)  # polishing loads the rows a second time
-        if not retry.stops():
-            best = best_of([best, *_from_every_row(size, terms, eps, retry)[0]])
-    stated = promised if theorems_apply or best.ratio >= promised else 0.0
-    return stamped(best_of([best], stated), deadline)
+    """The best of the posted prices and the sequences of menus that there is time for."""
+    entries, promised = count_entries(auction, terms), theorems.best_guarantee(auction, terms, eps)
+    found: list[SequenceDesign] = []
+    if entries > QUICK_ENTRIES:
+        with deadline.attempt():
+            found += class_by_class(auction, terms, deadline)
+        best = best_of([*found, posted])
+        if best.ratio >= promised:
+            return best_of([best], promised)
+        if entries > MOST_ENTRIES:
+            return best
+    with deadline.attempt():
+        for design in _with_every_row(auction, terms, eps, deadline):
+            found.append(design)  # those before an interruption are kept
+    return best_of([*found, posted], promised)
 
 
-def _from_every_row(
-    size: MenuSize, terms: Terms, eps: float, deadline: Deadline
-) -> tuple[list[SequenceDesign], Bound | None]:
-    """The polished sequence, the theorems' and the relaxation's bound, as far as time allows."""
-    if not deadline.affords(size.program_seconds + size.bound_seconds(deadline)):
-        return [], None
-    evaluates = deadline.affords(size.program_seconds + size.evaluation_seconds)
-    search = deadline.leaving(size.evaluation_seconds if evaluates else 0.0)
-    problem = MenuProgram.of(size.auction, terms)
-    grace = search.leaving(size.program_seconds + size.bound_seconds(deadline)).for_fallback()
-    with grace.noting_failure():
-        relaxed = evolve(ExAnteMenus.of(problem, eps, grace), deadline=deadline)
-        if not evaluates:
-            return [], relaxed.bound
-        polished = polished_sequence(problem, relaxed.menus, search)
-        method = "polished sequence of menus" if can_polish(size.auction) else "sequence of menus"
-        first = relaxed.design(polished, method, 0.0)
-        return [first, *_by_theorems(size, terms, relaxed, first)], relaxed.bound
-    return [], None
-
-
-def _by_theorems(
-    size: MenuSize, terms: Terms, relaxed: ExAnteMenus, to_beat: SequenceDesign
+def _with_every_row(
+    auction: Auction, terms: Terms, eps: float, deadline: Deadline
 ) -> Iterator[SequenceDesign]:
-    """The designs of the theorems that apply. Rounds are evaluated only if they could win."""
-    affords, seconds = relaxed.deadline.affords, size.evaluation_seconds
-    if terms.is_neutral(size.auction):
-        if affords(seconds):
-            yield theorems.ordered(relaxed)
-    elif terms.participation == "ex_post":
-        if affords(seconds):
-            yield theorems.discarding(relaxed)
-        if len(size.values) == 1 and affords(seconds):
-            yield theorems.one_menu(relaxed)
-        could_win = theorems.rounds_upper_bound(relaxed) > to_beat.certainty_equivalent
-        if could_win and affords(size.rounds_seconds):
-            yield theorems.in_rounds(relaxed)
+    """The relaxation's menus, polished, and then the designs of the theorems that apply."""
+    deadline.interrupt()
+    problem = MenuProgram.of(auction, terms)
+    relaxed = theorems.ExAnteMenus.of(problem, eps, deadline)
+    responders = [Responder(block, deadline) for block in problem.blocks]
+    first = relaxed.design(*polished(auction, terms, responders, relaxed.menus, deadline), 0.0)
+    yield first
+    for construction in theorems.constructions(relaxed, terms, first.certainty_equivalent):
+        deadline.interrupt()
+        yield construction(relaxed)

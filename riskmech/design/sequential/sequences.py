@@ -1,17 +1,14 @@
-"""The designers of sequences of menus: one for each of `theorems`, and one for the best of all."""
+"""The public designers of `theorems`, one for each. `portfolio` finds the best of them all."""
 
 from collections.abc import Iterable
 
+from riskmech.analysis.bounds.menu_space import grid_terms
 from riskmech.analysis.classes import Participation
-from riskmech.design.deadline import Deadline
 from riskmech.design.result import Design
 from riskmech.design.sequential import theorems
-from riskmech.design.sequential.ex_ante_menus import ExAnteMenus
-from riskmech.design.sequential.menu_program import ex_post_program, grid_terms, menu_program
-from riskmech.design.sequential.portfolio import best_sequence
-from riskmech.design.sequential.sizes import FEWER, MenuSize, require_time_for_buyers
+from riskmech.design.sequential.menu_program import MenuProgram, ex_post_program
+from riskmech.design.sequential.theorems import ExAnteMenus
 from riskmech.mechanisms.sequential import Rounds, Sequential, round_count
-from riskmech.model import checks
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction
 
@@ -214,74 +211,7 @@ def design_ordered_sequence(
     >>> round(design.guarantee, 3), round(design.ratio, 2)
     (0.729, 1.0)
     """
-    problem = menu_program(auction, payments, participation)
+    problem = MenuProgram.of(auction, grid_terms(auction, payments, participation))
     if not problem.terms.is_neutral(auction):
         raise InputError("Theorem 4(a) needs a linear seller; use design_sequential")
     return theorems.ordered(ExAnteMenus.of(problem))
-
-
-def design_sequential(
-    auction: Auction,
-    payments: Iterable[float] | None = None,
-    participation: Participation = "ex_post",
-    *,
-    eps: float = 0.01,
-    time_limit: float | None = None,
-) -> Design[Sequential | Rounds]:
-    """Find the best of the paper's sequences of menus and a polished one.
-
-    Parameters
-    ----------
-    auction : Auction
-        The sale. Buyers and seller may be risk averse.
-    payments : iterable of float, optional
-        The grid of payments, to which 0 is added. By default it holds up to 40 of the buyers'
-        values and 20 even steps up to the highest.
-    participation : {"ex_post", "interim"}, default "ex_post"
-        Whether no truthful buyer ever makes a loss, or only none in expected utility.
-    eps : float, default 0.01
-        The ε of the guarantee, between 0 and 1. A smaller one takes longer.
-    time_limit : float, optional
-        The seconds after which the search stops. By default there is no limit.
-
-    Returns
-    -------
-    Design
-        A mechanism that is truthful in expectation, with the best guarantee of the theorems that
-        apply. That is γ(k) for a linear seller, and at least (1 − 1/e)²γ(k) − `eps` for any
-        other. The paper gives none for a risk-averse seller under interim participation, so there
-        it is 0. If time runs out or the solver fails, `cut_short` says which, and posted prices
-        on the grid compete too. A large auction is solved class by class, as `method` says, and
-        the guarantee is stated only if the ratio meets it.
-
-    Raises
-    ------
-    InputError
-        If the grid has no payment that a buyer could make, or a negative one with a risk-averse
-        seller, or an argument is out of range.
-    TooLargeError
-        If values², or values × payments, summed over the classes of identical buyers, exceeds
-        2,000,000, or posted prices alone would overrun `time_limit`.
-
-    References
-    ----------
-    *Mechanism Design and Risk Aversion*, Theorems 2, 3 and 4(a).
-
-    Examples
-    --------
-    >>> import riskmech as rm
-    >>> buyer = rm.Buyer(rm.Distribution.from_pmf({1: 0.5, 4: 0.5}), rm.Power(0.5))
-    >>> auction = rm.Auction([buyer] * 3, 2, rm.Power(0.5))
-    >>> design = rm.design_sequential(auction, range(5))
-    >>> round(design.guarantee, 3), round(design.ratio, 2)
-    (0.456, 0.93)
-    >>> design.method
-    'polished sequence of menus'
-    """
-    deadline = Deadline(time_limit)
-    require_time_for_buyers(auction, deadline)
-    terms = grid_terms(auction, payments, participation)
-    size = MenuSize.of(auction, terms)
-    size.require_class_by_class()
-    deadline.require(size.fallback_seconds(deadline), FEWER)
-    return best_sequence(size, terms, deadline, checks.fraction(eps, "eps"))

@@ -1,20 +1,92 @@
 """Theorems 2, 3 and 4(a): from menus that sell k units in expectation to at most k always.
 
-Each section has a theorem's construction and its guarantee. All start from `ExAnteMenus`, and are
-compared with the best BIC mechanism on the same grid. The factor γ(k) = 1 − kᵏ/(k!·eᵏ) is what
-running out of units can cost.
+All start from the ex ante relaxation, which asks for truthful menus with Σᵢ Pr[buyer i wins] ≤ k.
+The interim menus of any BIC mechanism qualify, so it gives a bound B on all those on the same grid.
+
+* For a linear seller it is one linear program, and the menus' expected revenue is optimal.
+* For a risk-averse seller under ex post participation, the menus' Poisson limit Φ is at least
+  (1 − ε)(1 − 1/e)·B.
+* For a risk-averse seller under interim participation, B comes from a tangent to U, and the menus
+  carry no guarantee.
+
+Each later section has a theorem's construction and its guarantee. The factor
+γ(k) = 1 − kᵏ/(k!·eᵏ) is what running out of units can cost.
 """
 
 import math
+from collections.abc import Callable, Iterator
 
+from attrs import frozen
+
+from riskmech.analysis.bounds.bic import linearized
+from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.menu_space import Terms
-from riskmech.design.result import Design
-from riskmech.design.sequential.ex_ante_menus import CORRELATION_GAP, ExAnteMenus
+from riskmech.design.deadline import Deadline
+from riskmech.design.relaxation.ex_ante import certified_point, fit_tangent, timely_duals
+from riskmech.design.result import Design, M, assemble
+from riskmech.design.sequential.menu_program import MenuProgram
 from riskmech.design.sequential.menu_search import highest_payment_first, mean_revenue
+from riskmech.design.timely import timely_estimate
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.sequential import Rounds, Sequential
-from riskmech.model.instance import Auction
+from riskmech.model import checks
+from riskmech.model.errors import InputError
+from riskmech.model.instance import Auction, identical_buyers
 from riskmech.probability.counts import gamma
+from riskmech.solver.linear import Simplex
+
+CORRELATION_GAP = 1 - 1 / math.e
+
+# The ex ante relaxation.
+
+
+@frozen(eq=False)
+class ExAnteMenus:
+    """A truthful menu for each buyer, which together sell at most k units in expectation."""
+
+    auction: Auction
+    menus: list[Menu]
+    bound: Bound
+    eps: float
+    deadline: Deadline
+    """The clock by which mechanisms built from these menus are evaluated."""
+
+    @classmethod
+    def of(
+        cls, problem: MenuProgram, eps: float = 0.01, deadline: Deadline | None = None
+    ) -> "ExAnteMenus":
+        """Solve the relaxation."""
+        eps, deadline = checks.fraction(eps, "eps"), deadline or Deadline()
+        auction, terms = problem.auction, problem.terms
+        require_usable_grid(auction, terms)
+        polytope = problem.polytope()
+        if terms.is_neutral(auction):
+            revenue = polytope.sales.T @ linearized(auction, terms, None)[1]
+            simplex = Simplex(polytope.program)
+            found = simplex.maximize(revenue, seconds=deadline.left)
+            duals = timely_duals(simplex, revenue, found, deadline)
+            point, bound = found.point, Bound.of(auction, problem.certify(None, duals))
+        elif terms.participation == "interim":
+            points, bound = fit_tangent(polytope, deadline)
+            point = points[-1]
+        else:
+            point, bound = certified_point(polytope, CORRELATION_GAP * eps, deadline)
+        return cls(auction, problem.menus(point), bound, eps, deadline)
+
+    def design(self, mechanism: M, method: str, guarantee: float) -> Design[M]:
+        """A mechanism built from these menus, evaluated and set against their bound."""
+        value = timely_estimate(self.auction, mechanism, self.deadline)
+        return assemble(self.auction, mechanism, method, value, self.bound, max(0.0, guarantee))
+
+
+def require_usable_grid(auction: Auction, terms: Terms) -> None:
+    """Refuse negative payments for a risk-averse seller, since no majorant covers them."""
+    if not terms.is_neutral(auction) and terms.payments[0] < 0:
+        raise InputError(
+            "a risk-averse seller's sequence needs payments of 0 or more; "
+            "drop the negative ones, or use optimal_bic on a small auction"
+        )
+
 
 # Theorem 2: any buyers, and any concave seller.
 
@@ -84,12 +156,26 @@ def _in_sequence(relaxed: ExAnteMenus, menus: list[Menu]) -> Sequential:
 # All of them.
 
 
-def best_guarantee(auction: Auction, terms: Terms, classes: int, eps: float) -> float:
-    """The greatest share that any of the theorems promises, with so many classes of buyers."""
+def constructions(
+    relaxed: ExAnteMenus, terms: Terms, to_beat: float
+) -> Iterator[Callable[[ExAnteMenus], Design[Sequential | Rounds]]]:
+    """Those that apply. Rounds are slow to evaluate, so they must be able to beat this amount."""
+    if terms.is_neutral(relaxed.auction):
+        yield ordered
+    elif terms.participation == "ex_post":
+        yield discarding
+        if len(identical_buyers(relaxed.auction)) == 1:
+            yield one_menu
+        if rounds_upper_bound(relaxed) > to_beat:
+            yield in_rounds
+
+
+def best_guarantee(auction: Auction, terms: Terms, eps: float) -> float:
+    """The greatest share that any of the theorems promises."""
     if terms.is_neutral(auction):
         return gamma(auction.units)
     if terms.participation == "interim":
         return 0.0
-    if classes == 1:
+    if len(identical_buyers(auction)) == 1:
         return _one_menu_guarantee(auction.units, eps)
     return max(_rounds_guarantee(auction.units, eps), _discarding_guarantee(auction.units, eps))

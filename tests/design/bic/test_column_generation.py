@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import riskmech as rm
+from riskmech.design import deadline as clock
 from riskmech.design.bic.column_generation import Pricing, generate_columns
 from riskmech.design.deadline import Deadline
 from riskmech.solver.linear import Solution
@@ -17,7 +18,7 @@ class Counting:
         self.size += 1
         return self.size <= self.available
 
-    def solve(self):
+    def solve(self, seconds):
         if self.size > self.solves:
             raise rm.SolverError("no optimum")
         return Solution(np.empty(0), self.size, np.empty(0))
@@ -33,11 +34,15 @@ class Counting:
         (3, 99, None, 3, None),
         (99, 2, None, 2, "solver failure"),
         (99, 0, None, None, "solver failure"),
-        (99, 99, 1e-12, 1, "time limit"),
+        (99, 99, 2.5, 2, "time limit"),
     ],
 )
-def test_the_loop_stops_with_its_last_solution(available, solves, seconds, value, cut_short):
+def test_the_loop_stops_with_its_last_solution(
+    available, solves, seconds, value, cut_short, monkeypatch
+):
+    master = Counting(available, solves)
+    monkeypatch.setattr(clock, "monotonic", lambda: master.size)
     deadline, first = Deadline(seconds), Pricing(None, 10, None)
-    solution, pricing = generate_columns(Counting(available, solves), first, 0.25, deadline)
+    solution, pricing = generate_columns(master, first, 0.25, deadline)
     assert (solution and solution.value) == pricing.multipliers == value
     assert deadline.cut_short == cut_short

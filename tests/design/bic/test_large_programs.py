@@ -9,7 +9,7 @@ from scipy import optimize
 
 import riskmech as rm
 from riskmech.design.bic import by_priority_rules
-from riskmech.design.bic.identical_buyers import rankings_for
+from riskmech.design.bic.starts import rankings_for
 from riskmech.design.sequential import menu_program
 from riskmech.probability.ranking import RankedPairs
 from tests.benchmarks.baselines import profile_lp_optimum
@@ -31,7 +31,7 @@ def test_the_method_for_large_programs_reaches_the_optimum(monkeypatch, units):
 
 
 def test_best_responses_nearly_close_the_gap_before_any_pricing(monkeypatch):
-    monkeypatch.setattr(by_priority_rules._RevenueMaster, "price", lambda self, found, last: last)
+    monkeypatch.setattr(by_priority_rules._MenuMaster, "price", lambda self, found, last: last)
     auction = two_humped(0, 8, 3, 10, "linear", utility=True)
     assert rm.optimal_bic(auction, gap=0.01, time_limit=None).method == "optimal BIC mechanism"
 
@@ -40,7 +40,7 @@ def test_best_responses_nearly_close_the_gap_before_any_pricing(monkeypatch):
 @pytest.mark.parametrize("buyer", [LOW, HIGH])
 def test_identical_buyers_reach_the_optimum_before_any_pricing(monkeypatch, buyer, units):
     monkeypatch.setattr(menu_program, "MOST_SMALL_ROWS", 0)
-    monkeypatch.setattr(by_priority_rules._RevenueMaster, "price", lambda self, found, last: last)
+    monkeypatch.setattr(by_priority_rules._MenuMaster, "price", lambda self, found, last: last)
     like = rm.Buyer(rm.Distribution(*buyer[:2]), rm.CARA(buyer[2]))
     design = rm.optimal_bic(rm.Auction([like] * 3, units), range(8))
     optimum, _ = profile_lp_optimum([buyer] * 3, units, np.arange(8.0))

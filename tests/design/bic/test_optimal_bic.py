@@ -1,4 +1,5 @@
-from functools import cache
+import itertools
+from functools import cache, partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from attrs import evolve
 
 import riskmech as rm
+from riskmech.design import deadline
 from tests import oracles
 from tests.instances import AWKWARD, LAWS_A, auction_of, averse_auction, instance_a, random_auction
 
@@ -103,12 +105,11 @@ def test_the_unit_of_money_does_not_matter(factor):
 
 
 @pytest.mark.parametrize("seller", [rm.Linear(), rm.Power(0.5)])
-def test_a_time_limit_gives_an_honest_gap(seller):
+def test_a_time_limit_gives_an_honest_gap(seller, monkeypatch):
     auction = instance_a(2, seller, rm.CARA(0.5))
-    stopped, best = (
-        rm.optimal_bic(auction, HALVES, time_limit=1e-9),
-        rm.optimal_bic(auction, HALVES),
-    )
+    best = rm.optimal_bic(auction, HALVES)
+    monkeypatch.setattr(deadline, "monotonic", partial(next, itertools.count()))
+    stopped = rm.optimal_bic(auction, HALVES, time_limit=1)
     assert stopped.guarantee == 0
     assert stopped.expected_utility - 1e-12 <= best.expected_utility <= stopped.upper_bound
     assert rm.audit(auction, stopped.mechanism).bic

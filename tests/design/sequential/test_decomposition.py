@@ -1,13 +1,16 @@
+import itertools
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 
 import riskmech as rm
 from riskmech.analysis.bounds.menu_space import Terms, menu_spaces
+from riskmech.design import deadline
 from riskmech.design.deadline import Deadline
-from riskmech.design.sequential import neighbours, portfolio, sizes
-from riskmech.design.sequential.menu_program import MenuBlock
+from riskmech.design.sequential import menu_search, portfolio
+from riskmech.design.sequential.menu_program import MenuBlock, needed_rows
 from riskmech.solver.linear import Simplex
 from tests import oracles
 from tests.instances import AWKWARD, averse_auction
@@ -15,8 +18,8 @@ from tests.instances import AWKWARD, averse_auction
 
 @pytest.fixture
 def class_by_class(monkeypatch):
-    monkeypatch.setattr(sizes, "SMALL", 0)
-    monkeypatch.setattr(portfolio, "_from_every_row", lambda *_: ([], None))
+    monkeypatch.setattr(portfolio, "QUICK_ENTRIES", 0)
+    monkeypatch.setattr(portfolio, "MOST_ENTRIES", 0)
 
 
 def test_any_table_becomes_truthful_and_never_overcharges():
@@ -26,12 +29,12 @@ def test_any_table_becomes_truthful_and_never_overcharges():
     utilities = np.minimum(values[:, None] - grid, 3.0)
     for _ in range(50):
         table = rng.dirichlet(np.full(len(grid), 0.3), len(values)) * affordable
-        mended = neighbours.truthful_table(utilities, table)
+        mended = menu_search.truthful_table(utilities, table)
         worth = utilities @ mended.T
         assert (worth.diagonal() >= worth.max(axis=1, initial=0.0) - 1e-9).all()
         assert not mended[~affordable].any()
         assert mended.any()
-        assert neighbours.truthful_table(utilities, mended) == pytest.approx(mended)
+        assert menu_search.truthful_table(utilities, mended) == pytest.approx(mended)
 
 
 @pytest.mark.parametrize("utility", [rm.CARA(0.3), rm.Power(0.5), rm.Capped(3)])
@@ -39,9 +42,11 @@ def test_few_rows_earn_as_much_as_the_program_with_every_row(utility):
     law = rm.Distribution.from_weights(range(1, 16), np.random.default_rng(1).random(15))
     terms = Terms(range(16), "ex_post")
     (space,) = menu_spaces(rm.Auction([rm.Buyer(law, utility)], 1), terms)
-    gains, block = np.append(np.arange(16.0) - 2, np.arange(16.0)), MenuBlock.of(space, terms)
+    gains, block = np.append(np.arange(16.0) - 2, np.arange(16.0)), MenuBlock.of(space)
     best = Simplex(block.program).maximize(block.masses * gains[block.buyer_outcomes]).value
-    menu = neighbours.NeighbourProgram(space, terms, Deadline()).best_menu(gains)
+    neighbours = (abs(np.arange(15)[:, None] - np.arange(15)) <= 1) & needed_rows(space)
+    responder = menu_search.Responder(MenuBlock.of(space, neighbours), Deadline())
+    menu = responder.menu(responder.relaxed(gains)[0])
     earned = law.masses @ np.array(menu.winning) @ (np.array(menu.payments) - 2)
     assert best * (1 - 1e-6) <= earned <= best + 1e-7
 
@@ -70,7 +75,7 @@ def test_awkward_auctions_class_by_class(name):
     assert rm.audit(AWKWARD[name], design.mechanism).tie
 
 
-def test_many_values_are_designed_for_and_too_many_are_refused():
+def test_many_values_are_designed_for_and_too_many_are_refused(monkeypatch):
     def auction(values):
         law = rm.Distribution.from_weights(range(1, values + 1), [1] * values)
         return rm.Auction([rm.Buyer(law, rm.CARA(2 / values))] * 2, 1, rm.Power(0.5))
@@ -79,7 +84,8 @@ def test_many_values_are_designed_for_and_too_many_are_refused():
     assert design.method == "polished sequence of menus, class by class"
     assert design.guarantee == pytest.approx(0.99 * (1 - 1 / math.e) ** 2)
     assert design.expected_utility >= 10 * (1 - (99 / 200) ** 2)  # what the price 100 earns
-    hurried = rm.design_sequential(auction(200), range(0, 200, 20), time_limit=1e-9)
+    monkeypatch.setattr(deadline, "monotonic", partial(next, itertools.count()))
+    hurried = rm.design_sequential(auction(200), range(0, 200, 20), time_limit=1)
     assert hurried.cut_short == "time limit"
     assert hurried.upper_bound >= design.expected_utility
     with pytest.raises(rm.TooLargeError, match="coarsened"):

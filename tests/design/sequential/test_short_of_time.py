@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from functools import partial
 
 import pytest
@@ -10,10 +9,9 @@ import pytest
 import riskmech as rm
 from riskmech.analysis.bounds.menu_space import Terms
 from riskmech.design import deadline
-from riskmech.design.bic import border
-from riskmech.design.sequential import menu_search, portfolio, sizes, theorems
+from riskmech.design.sequential import menu_program, menu_search, portfolio, theorems
 from riskmech.design.sequential.grid_prices import participation_bound
-from riskmech.solver import glop, linear
+from riskmech.solver import linear
 from tests import oracles
 from tests.instances import auction_of, averse_auction
 
@@ -22,8 +20,12 @@ PMF = {1: 0.5, 3: 0.4, 8: 0.1}
 
 
 @pytest.fixture(autouse=True)
-def _stopped_clock(monkeypatch):
-    monkeypatch.setattr(deadline, "monotonic", lambda: 0.0)
+def now(monkeypatch):
+    """The times that the clock has shown. It stands still until a test appends one."""
+    times = [0.0]
+    for module in (deadline, linear):
+        monkeypatch.setattr(module, "monotonic", lambda: times[-1])
+    return times
 
 
 @pytest.mark.parametrize("designer", DESIGNERS)
@@ -37,16 +39,53 @@ def test_a_crowd_with_no_time_gets_posted_prices(designer, monkeypatch):
     assert (design.instance, design.certificate.covers.truthfulness) == (crowd, "bic")
 
 
-@pytest.mark.parametrize("small", [sizes.SMALL, 0])
-def test_with_no_time_to_evaluate_menus_their_bound_still_serves(small, monkeypatch):
-    auction = auction_of([PMF] * 3, 3, utility=rm.Linear())
-    monkeypatch.setattr(sizes, "SMALL", small)
-    monkeypatch.setattr(sizes, "PER_STEP", 1000.0)
-    design = rm.design_sequential(auction, [1, 2.5, 3, 8], time_limit=60)
+@pytest.mark.parametrize("quick", [menu_program.QUICK_ENTRIES, 0])
+@pytest.mark.parametrize("seller", [rm.Linear(), rm.CARA(0.009)])
+@pytest.mark.parametrize("designer", DESIGNERS)
+def test_a_program_that_takes_the_whole_clock_leaves_the_best_prices(
+    designer, seller, quick, monkeypatch, now
+):
+    def endless(*_, **__):
+        now.append(now[-1] + 60)
+        raise rm.SolverError("no time left")
+
+    auction = auction_of([{45: 0.3, 50: 0.25, 55: 0.22, 130: 0.23}] * 3, 2, seller)
+    monkeypatch.setattr(portfolio, "QUICK_ENTRIES", quick)
+    monkeypatch.setattr(linear.Simplex, "maximize", endless)
+    design = designer(auction, auction.prices, time_limit=2)
     assert (design.method, design.cut_short) == ("posted prices on the grid", "time limit")
-    assert design.upper_bound == pytest.approx(3 * 3 * 0.5)  # the price 3 sells half the time
-    assert oracles.expected_utility(auction, design.mechanism) == pytest.approx(4.5)
+    assert design.expected_utility == pytest.approx(oracles.best_posted_value(auction))
     assert rm.recheck(design)
+
+
+@pytest.mark.parametrize("quick", [menu_program.QUICK_ENTRIES, 0])
+@pytest.mark.parametrize("seller", [rm.Linear(), rm.Power(0.5)])
+@pytest.mark.parametrize("designer", DESIGNERS)
+def test_a_limit_that_the_clock_never_reaches_changes_nothing(designer, seller, quick, monkeypatch):
+    monkeypatch.setattr(portfolio, "QUICK_ENTRIES", quick)
+    auction = auction_of([PMF] * 3, 2, seller, rm.CARA(0.5))
+    design = designer(auction, range(9), time_limit=1e-3)
+    assert design == designer(auction, range(9), time_limit=None)
+    assert design.cut_short is None
+
+
+def test_a_sweep_that_time_overtakes_keeps_its_responses(monkeypatch, now):
+    auction, menu = (
+        auction_of([PMF] * 5, 2, rm.Power(0.5), rm.CARA(0.5)),
+        menu_search.Responder.menu,
+    )
+    unpolished = rm.design_iid_sequence(auction, range(9))
+    monkeypatch.setattr(menu_search.Responder, "menu", lambda *own: now.append(9) or menu(*own))
+    design = rm.design_sequential(auction, range(9), time_limit=2)
+    assert (design.cut_short, design.guarantee) == ("time limit", unpolished.guarantee)
+    terms = Terms(range(9), "ex_post")
+    (block,) = menu_program.MenuProgram.of(auction, terms).blocks
+    now.append(0)
+    clock, start = deadline.Deadline(2), unpolished.mechanism.menus
+    responders = [menu_search.Responder(block, clock)]
+    found, _ = menu_search.polished(auction, terms, responders, start, clock)
+    assert found.menus[:4] == start[:4]
+    assert oracles.expected_utility(auction, found) > unpolished.expected_utility + 1e-3
 
 
 @pytest.mark.parametrize("participation", ["ex_post", "interim"])
@@ -60,50 +99,32 @@ def test_the_bound_with_no_solver_is_valid_and_at_most_the_utility_of_all_values
     assert bound <= math.sqrt(9 * 4) * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("call", [*DESIGNERS, partial(rm.check_border, chances=[[0, 0.5, 1]] * 2)])
-def test_only_a_limit_that_is_passed_is_refused_and_the_remedy_works(call, monkeypatch):
-    monkeypatch.setattr(sizes, "PER_SPACE", 100.0)
-    monkeypatch.setattr(border, "PER_BUYER", 100.0)
-    auction = auction_of([PMF] * 2, 1)
-    assert call(auction)
-    with pytest.raises(rm.TooLargeError, match="pass time_limit") as refusal:
-        call(auction, time_limit=60.0)
-    assert call(auction, time_limit=int(re.search(r"time_limit=(\d+)", str(refusal.value))[1]))
-
-
 def test_a_grid_that_only_interim_participation_can_use_survives_a_failure(monkeypatch):
-    monkeypatch.setattr(glop.Glop, "solve", lambda *_: None)
+    monkeypatch.setattr(linear._Glop, "solve", lambda *_: None)
     design = rm.optimal_bic(auction_of([PMF] * 2, 1), [20], "interim")
     assert (design.expected_utility, design.cut_short) == (0, "solver failure")
     assert design.upper_bound >= oracles.best_bic_value(design.instance, [0, 20], "interim")
 
 
-def test_rounds_are_evaluated_only_if_they_fit(monkeypatch):
+def test_rounds_are_evaluated_only_while_there_is_time(monkeypatch, now):
     auction, tried = auction_of([PMF] * 3, 2, rm.Power(0.5)), []
-    monkeypatch.setattr(theorems, "rounds_upper_bound", lambda _: math.inf)
+    monkeypatch.setattr(
+        theorems, "rounds_upper_bound", lambda _: now.append(now[-1] + 20) or math.inf
+    )
     monkeypatch.setattr(theorems, "in_rounds", lambda own: tried.append(1) or theorems.ordered(own))
-    monkeypatch.setattr(sizes, "PER_STATE", 1.0)  # a sequence then takes 6 s, and rounds 33 s
     assert rm.design_sequential(auction, time_limit=10).cut_short == "time limit"
     assert not tried
     assert rm.design_sequential(auction, time_limit=60).cut_short is None
     assert tried
 
 
-@pytest.mark.parametrize("seconds", [1, 50])
-def test_a_clock_for_one_search_ends_with_the_designers(seconds):
-    whole = deadline.Deadline(10)
-    part = whole.stopping_after(seconds)
-    assert (part.left, part.spare) == pytest.approx((min(seconds, 14), whole.spare))
-
-
-def test_a_limit_that_is_ample_costs_a_large_auction_no_guarantee(monkeypatch):
+def test_a_large_auction_below_the_guarantee_gets_every_row_if_there_is_time(monkeypatch, now):
     auction = auction_of([PMF] * 3, 2)
-    monkeypatch.setattr(sizes, "SMALL", 0)
-    monkeypatch.setattr(portfolio, "decomposed_sequence", lambda *_: (None, None))
-    design = rm.design_sequential(auction, [1, 8], time_limit=60)
+    monkeypatch.setattr(portfolio, "QUICK_ENTRIES", 0)
+    monkeypatch.setattr(portfolio, "class_by_class", lambda *_: now.append(now[-1] + 20) or [])
+    design = rm.design_sequential(auction, [1, 3, 8], time_limit=60)
     assert (design.guarantee, design.cut_short) == (rm.gamma(2), None)
-    monkeypatch.setattr(sizes, "PER_ENTRY", 1000.0)
-    design = rm.design_sequential(auction, [1, 8], time_limit=60)
+    design = rm.design_sequential(auction, [1, 3, 8], time_limit=10)
     assert (design.guarantee, design.cut_short) == (0, "time limit")
 
 
@@ -119,9 +140,9 @@ def test_time_that_ends_the_choice_among_optimal_duals_shows(seller, monkeypatch
     assert design.cut_short == "time limit"
 
 
-@pytest.mark.parametrize("small", [sizes.SMALL, 0])
-def test_menus_too_many_to_polish_are_not_called_polished(small, monkeypatch):
-    monkeypatch.setattr(sizes, "SMALL", small)
+@pytest.mark.parametrize("quick", [menu_program.QUICK_ENTRIES, 0])
+def test_menus_too_many_to_polish_are_not_called_polished(quick, monkeypatch):
+    monkeypatch.setattr(portfolio, "QUICK_ENTRIES", quick)
     monkeypatch.setattr(menu_search, "MOST_POLISHED", 1)
     auction = auction_of([{2: 0.75, 4: 0.25}] * 2, 2, utility=rm.Power(0.5))
     assert rm.design_sequential(auction, range(5)).method.startswith("sequence of menus")
