@@ -36,23 +36,21 @@ from riskmech.mechanisms.rules import (
 from riskmech.mechanisms.summary import runs
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats, Ints
-from riskmech.model.cost import Repricing
 from riskmech.model.distribution import Distribution
-from riskmech.model.instance import Auction, Instance, is_separable, require_auction
+from riskmech.model.instance import Auction, Instance, Repricing, is_separable, require_auction
 from riskmech.model.outcome import Outcome
 from riskmech.model.preferences import apply
 from riskmech.model.records import saved_as
 from riskmech.model.revenue import Evidence
-from riskmech.model.tolerances import (
-    BRACKET_ROUNDING,
-    MOST_DROPPED_SHARE,
-    UNREACHED_THRESHOLD_MASS,
-    WIN_CHANCE_ERROR,
-)
+from riskmech.model.tolerances import ROUNDING_ALLOWANCE, SAME_AMOUNT
 from riskmech.probability import like_buyers
 from riskmech.probability.bracket import Estimate, Process
 from riskmech.probability.pivots import Entrant, threshold_revenue
-from riskmech.probability.ranking import expected_winners
+from riskmech.probability.ranking import LEAST_MASS, expected_winners
+
+WIN_CHANCE_ERROR = 1e-15
+"""The absolute error of a chance of winning, which the closed form's bracket allows for."""
+
 
 MOST_RANKED = 10_000
 """The closed form is used for at most this many buyers, unless they fall into large classes."""
@@ -206,7 +204,7 @@ def _one_by_one(entrants: list[Entrant], members: list[Ints], units: int) -> lis
     owners = np.concatenate([np.repeat(buyers, len(own.scores)) for own, buyers in classes])
     scores = np.concatenate([np.tile(own.scores, len(buyers)) for own, buyers in classes])
     masses = np.concatenate([np.tile(own.masses, len(buyers)) for own, buyers in classes])
-    masses = np.maximum(masses, UNREACHED_THRESHOLD_MASS)
+    masses = np.maximum(masses, LEAST_MASS)  # a threshold that no value lands on has a chance too
     order, copies = np.lexsort((owners, -scores)), np.ones(sum(map(len, members)), int)
     wins = np.empty(len(order))
     wins[order] = expected_winners(owners[order], masses[order], copies, units) / masses[order]
@@ -256,33 +254,21 @@ def _value(auction: Auction, mechanism: RankedAuction) -> Estimate | None:
     classes = len(alike(auction, mechanism.scoring_rules))
     if count > MOST_RANKED and not _in_large_classes(classes, count, units):
         return None
-    terms, sensitivity = [], 0.0
-    for values, rule, _, wins in _threshold_chances(auction, mechanism):
+    terms, error, sensitivity = [], 0.0, 0.0
+    for values, rule, members, wins in _threshold_chances(auction, mechanism):
         prices = np.array(rule.thresholds)
         utilities = apply(auction.seller, np.minimum(prices, auction.top_revenue))
         worth = values.at_least(prices) * utilities
         terms += (np.diff(wins, prepend=0.0) @ worth).tolist()
+        error += WIN_CHANCE_ERROR * len(members) * float(worth.max(initial=0.0))
         sensitivity += float(wins.sum(axis=0) @ np.abs(np.diff(worth, append=0.0)))
     value = math.fsum(terms)
-    error = WIN_CHANCE_ERROR * count * float(apply(auction.seller, auction.prices[-1]))
-    if error > MOST_DROPPED_SHARE * value:  # a tighter bound on the error, which takes longer
-        error = WIN_CHANCE_ERROR * _monopoly_utilities(auction)
     if count >= LARGE_CLASS:  # so many rivals leave a relative error in each x_j too
-        error += BRACKET_ROUNDING * sensitivity
-    if error <= MOST_DROPPED_SHARE * value:
+        error += SAME_AMOUNT * sensitivity
+    if error <= ROUNDING_ALLOWANCE * value:
         return Estimate.exact(value)
     low = max(0.0, value - error)
     return Estimate(low, low, value + error, Evidence.BRACKETED)
-
-
-def _monopoly_utilities(auction: Auction) -> float:
-    """Σ_i max_p Pr[v_i ≥ p]·U(p), which bounds what the chances of winning are multiplied by."""
-    terms = []
-    for buyer_class in auction.buyer_classes:
-        prices = buyer_class.distribution.support
-        utilities = buyer_class.distribution.at_least(prices) * apply(auction.seller, prices)
-        terms.append(len(buyer_class.members) * utilities.max())
-    return math.fsum(terms)
 
 
 @capabilities.repriced.register(RankedAuction)

@@ -10,14 +10,10 @@ checked when it is built, so the rest of the library can take it as valid.
 
 Read the files in this order:
 
-1. `distribution`, `utility_base`, `utility`, `instance` and `outcome` define the model. `cost`
-   reduces a sale with a cost for each unit to one with none.
-2. `preferences` applies, tests and inverts any utility, and `money` does so where it is steep.
-   `elicitation` finds one from a gamble.
-3. `revenue` reads measures of risk from a distribution of revenue. Its intervals come from
-   `pooled` if they are certain, and from `sampled` if they are statistical.
-4. `discretize` and `integer_distributions` round a scipy distribution down to a grid;
-   `estimation` fits one to offers, or to censored bids.
-5. The rest is shared plumbing: input checks, errors, tolerances, arrays, lotteries, printed
-   tables, and the names in saved files.
+1. `distribution`, `utility_base`, `utility`, `instance` and `outcome` define the model.
+2. `preferences` applies, tests and inverts any utility, and finds certainty equivalents.
+3. `revenue` reads measures of risk from a distribution of revenue, and `intervals` bounds them.
+4. `discretize` rounds a scipy distribution down to a grid.
+5. The rest is shared plumbing: `checks` and `converters` for input, `errors`, `tolerances`,
+   `arrays`, `display` for what is printed, and `records` for the names in saved files.
 """

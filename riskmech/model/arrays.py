@@ -5,7 +5,17 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from riskmech.model.tolerances import WHOLE_LOTTERY_SLACK
+from riskmech.model.tolerances import STEP_ROUNDING
+
+BLOCK_ENTRIES = 2**16
+"""A large array is computed in blocks of about this many entries. It affects only the speed."""
+
+MOST_LISTED = 1_000_000
+"""The limit on the atoms of a distribution that is listed one by one."""
+
+MOST_ENTRIES = 20_000_000
+"""The limit on the entries of the tables behind one distribution of revenue."""
+
 
 COARSE_STEPS = 2.0**36
 """`coarse` keeps 36 bits, about 11 digits, of each entry."""
@@ -39,7 +49,7 @@ def remainder(chance: float | Floats) -> Floats:
 
     The chance of a refusal is never found this way. It is added up from the values that refuse.
     """
-    return np.where(chance < 1 - WHOLE_LOTTERY_SLACK, 1 - chance, 0.0)
+    return np.where(chance < 1 - STEP_ROUNDING, 1 - chance, 0.0)
 
 
 def coarse(array: Floats) -> Floats:

@@ -10,7 +10,11 @@ import numpy as np
 
 from riskmech.model.arrays import Bools, Floats
 from riskmech.model.errors import InputError, a_type
-from riskmech.model.tolerances import NORMALIZED_SUM, SUM_TOLERANCE
+from riskmech.model.tolerances import STEP_ROUNDING
+
+SUM_TOLERANCE = 1e-5
+"""Probabilities whose sum is this close to 1 are taken to be rounded, not wrong."""
+
 
 LARGEST_AMOUNT = 1e100
 """Sums and products of amounts below this cannot overflow."""
@@ -120,7 +124,7 @@ def table(given: Iterable[Iterable[_T]], name: str) -> tuple[tuple[_T, ...], ...
     return rows
 
 
-def without_mask(given: Any, name: str) -> tuple[Any, Bools]:
+def _without_mask(given: Any, name: str) -> tuple[Any, Bools]:
     """A collection with 0 in place of each entry that numpy has masked, and where those are."""
     if isinstance(given, np.ma.MaskedArray) and given.dtype.kind in "iufOb":
         return given.filled(0), np.ma.getmaskarray(given)
@@ -137,7 +141,7 @@ def without_mask(given: Any, name: str) -> tuple[Any, Bools]:
 
 def unmasked(given: Any, name: str) -> Any:
     """A collection in which no entry is masked, for uses in which none can be left out."""
-    items, mask = without_mask(given, name)
+    items, mask = _without_mask(given, name)
     if mask is not _NO_MASK and mask.any():
         raise InputError(
             f"entry {np.argmax(mask)} of {name} is masked, and cannot be left out here; "
@@ -182,7 +186,7 @@ def amounts(given: Any, name: str, *, allow_infinity: bool = False) -> Floats:
 
 def observed(given: Any, name: str) -> tuple[Floats, Bools]:
     """`amounts` with 0 in place of each masked entry, and which entries are not masked."""
-    items, mask = without_mask(given, name)
+    items, mask = _without_mask(given, name)
     array = amounts(items, name)
     return array, np.broadcast_to(~mask, array.shape)
 
@@ -196,7 +200,7 @@ def chances(given: Any, name: str, remedy: str = "make them add up") -> Floats:
     total = math.fsum(array.tolist())
     if abs(total - 1) > SUM_TOLERANCE:
         raise InputError(f"{name} sum to {total:.8g}, not 1; {remedy}")
-    return array if abs(total - 1) < NORMALIZED_SUM else array / total
+    return array if abs(total - 1) < STEP_ROUNDING else array / total
 
 
 def ascending(array: Floats, name: str) -> tuple[float, ...]:

@@ -15,7 +15,9 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from riskmech.model.tolerances import PRINTED_DIGIT_SLACK
+PRINTED_DIGIT_SLACK = 1e-3
+"""A figure may be rounded the wrong way by this part of its last digit, which is only noise."""
+
 
 SCREENFUL = 800
 """A `repr` begins no further entry of a collection after about this many characters."""

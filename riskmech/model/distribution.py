@@ -2,6 +2,9 @@
 
 It has values v_1 < … < v_m with probabilities f_j > 0. A price p sells with probability
 Pr[v ≥ p], the sum of the f_j with v_j ≥ p: a buyer who is indifferent accepts.
+
+Offers and censored bids give Pr[v ≥ p] only at the amounts observed. Between those, and past the
+last, each mass is put on the lowest value that agrees with the estimate.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +14,7 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from riskmech.model import checks, estimation
+from riskmech.model import checks
 from riskmech.model.arrays import Bools, Floats, read_only, tail_sums
 from riskmech.model.discretize import round_down, thin
 from riskmech.model.errors import InputError, a_type
@@ -180,9 +183,9 @@ class Distribution:
         if censored is None:
             samples = _remaining(*checks.observed(xs, "values"))
         else:
-            samples, flags = estimation.flagged_amounts(xs, censored, "values", "censored")
+            samples, flags = _flagged_amounts(xs, censored, "values", "censored")
             if flags.any():
-                return cls(*estimation.kaplan_meier_masses(samples, flags))
+                return cls(*_kaplan_meier_masses(samples, flags))
         return cls.from_weights(*np.unique(samples, return_counts=True))
 
     @classmethod
@@ -215,8 +218,8 @@ class Distribution:
         >>> rm.Distribution.from_offers([10, 10, 10, 10, 40, 40], [1, 1, 1, 0, 1, 0])
         Distribution.from_pmf({0.0: 0.25, 10.0: 0.25, 40.0: 0.5})
         """
-        offers = estimation.flagged_amounts(prices, accepted, "prices", "accepted")
-        return cls(*estimation.isotonic_masses(*offers))
+        offers = _flagged_amounts(prices, accepted, "prices", "accepted")
+        return cls(*_isotonic_masses(*offers))
 
     @classmethod
     def from_scipy(cls, frozen: Any, points: int = 200) -> "Distribution":
@@ -394,3 +397,66 @@ def require_distribution(given: object, name: str) -> Distribution:
             "Distribution.from_pmf, from_weights, from_samples or from_scipy"
         )
     return given
+
+
+def _flagged_amounts(
+    amounts: Iterable[float], flags: Iterable[object], name: str, flag_name: str
+) -> tuple[Floats, Bools]:
+    """Amounts with a yes or no for each, without the pairs in which either is masked."""
+    numbers, has_number = checks.observed(amounts, name)
+    remedy = "give True or False (or 1 or 0) for each row, such as column == 'yes'"
+    try:
+        answers, has_answer = checks.observed(flags, flag_name)
+    except InputError:
+        raise InputError(
+            f"{flag_name} is not a flat list of True and False; {remedy}, "
+            "and remove the rows in which it is missing"
+        ) from None
+    checks.same_length(**{name: numbers, f"entries of {flag_name}": answers})
+    if (unclear := (answers != 0) & (answers != 1)).any():
+        at = int(np.argmax(unclear))
+        raise InputError(f"entry {at} of {flag_name} is {answers[at]:g}; {remedy}")
+    kept = has_number & has_answer
+    if not kept.any():
+        raise InputError(f"there are no {name}, or every one is masked; give at least one")
+    return numbers[kept], answers[kept] == 1
+
+
+def _isotonic_masses(prices: Floats, accepted: Bools) -> tuple[Floats, Floats]:
+    """The values and probabilities that best explain which offers were accepted.
+
+    S(p) = Pr[v ≥ p] is the decreasing isotonic regression of the share of takers at each price,
+    weighted by the number of offers there (Ayer, Brunk, Ewing, Reid and Silverman, 1955).
+    """
+    from scipy.optimize import isotonic_regression
+
+    distinct, index, offers = np.unique(prices, return_inverse=True, return_counts=True)
+    shares = np.bincount(index, accepted) / offers
+    at_least = isotonic_regression(shares, weights=offers, increasing=False).x
+    return np.append(0.0, distinct), _masses(np.append(1.0, at_least))
+
+
+def _kaplan_meier_masses(xs: Floats, censored: Bools) -> tuple[Floats, Floats]:
+    """The values and probabilities that best explain exact and censored observations.
+
+    With d_x exact observations at x, and n_x of either kind above x, Kaplan and Meier's estimate is
+    Pr[v ≥ p] = ∏_{x < p} n_x/(n_x + d_x). One that is censored at x says only that v ≥ x, so it is
+    in neither count. Survival analysis reads it as v > x, which would overstate the values.
+    """
+    from scipy.stats import CensoredData, ecdf
+
+    if censored.all():
+        raise InputError(
+            "every observation is censored, so nothing bounds the values from above; add the "
+            "losing bids, or leave out `censored` to take each bid as a value, which understates it"
+        )
+    distinct, ranks = np.unique(xs, return_inverse=True)
+    # scipy reads "censored at t" as v > t. On the scale of ranks, v ≥ r is v > r − 1/2.
+    survival = ecdf(CensoredData.right_censored(ranks - censored / 2, censored)).sf
+    return distinct, _masses(survival.evaluate(np.arange(distinct.size) - 1 / 2))
+
+
+def _masses(at_least: Floats) -> Floats:
+    """Pr[v = x] from Pr[v ≥ x] at ascending x, with nothing above the last."""
+    masses: Floats = np.maximum(at_least - np.append(at_least[1:], 0.0), 0.0)
+    return masses

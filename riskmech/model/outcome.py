@@ -2,35 +2,31 @@
 
 A mechanism maps bids to a lottery over outcomes. An outcome is an allocation and a payment for each
 buyer, and its revenue is the sum of the payments.
+
+A lottery is a list of (probability, prize) pairs.
 """
 
-from collections.abc import Iterable
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from attrs import field, frozen
 
-from riskmech.model import checks
 from riskmech.model.display import short_repr
 from riskmech.model.records import saved_as
 
 _T = TypeVar("_T")
 
 
-def _unmasked(given: Iterable[_T], name: str) -> Iterable[_T]:
-    """`checks.unmasked`, behind a test that is quick enough for millions of outcomes."""
-    entries = tuple(given)
-    if type(np.ma.masked) in map(type, entries):
-        checks.unmasked(entries, name)
-    return entries
-
-
 def _payments(given: Iterable[float]) -> tuple[float, ...]:
-    return tuple(map(float, _unmasked(given, "payments")))
+    return tuple(map(float, given))
 
 
 def _winners(given: Iterable[int]) -> frozenset[int]:
-    return frozenset(map(int, _unmasked(given, "winners")))
+    return frozenset(map(int, given))
 
 
 @saved_as("Outcome", "winners", "payments")
@@ -44,11 +40,6 @@ class Outcome:
         The buyers who get a unit, numbered from 0.
     payments : iterable of float
         One payment for each buyer, winner or not.
-
-    Raises
-    ------
-    InputError
-        If an entry is masked.
 
     Examples
     --------
@@ -67,7 +58,7 @@ class Outcome:
 
 
 def _items(given: Iterable[int | None]) -> tuple[int | None, ...]:
-    return tuple(None if item is None else int(item) for item in _unmasked(given, "items"))
+    return tuple(None if item is None else int(item) for item in given)
 
 
 @short_repr
@@ -81,11 +72,6 @@ class Assignment:
         The item of each buyer, numbered from 0, or None for a buyer who gets nothing.
     payments : iterable of float
         One payment for each buyer, winner or not.
-
-    Raises
-    ------
-    InputError
-        If an entry is masked.
 
     Examples
     --------
@@ -147,3 +133,29 @@ class RunnableMechanism(Mechanism, Protocol):
     def run(self, bids: Any, /, *args: Any, **kwargs: Any) -> Any:
         """One outcome of these bids. A random mechanism also takes `rng`, a generator or a seed."""
         ...
+
+
+def joint(lotteries: Sequence[Sequence[tuple[float, Any]]]) -> Iterator[tuple[float, Any]]:
+    """Every joint draw from independent lotteries, as (probability, tuple of prizes)."""
+    chances = itertools.product(*([chance for chance, _ in lottery] for lottery in lotteries))
+    prizes = itertools.product(*([prize for _, prize in lottery] for lottery in lotteries))
+    return zip(map(math.prod, chances), prizes, strict=True)
+
+
+def collected(lottery: Iterable[tuple[float, _T]]) -> tuple[tuple[float, _T], ...]:
+    """The same lottery with each prize listed once, and impossible ones left out."""
+    total: defaultdict[_T, float] = defaultdict(float)
+    for chance, prize in lottery:
+        if chance > 0:
+            total[prize] += chance
+    return tuple((min(chance, 1.0), prize) for prize, chance in total.items())
+
+
+def draw(lottery: Sequence[tuple[float, _T]], rng: np.random.Generator) -> _T:
+    """One prize of a list of (probability, prize) pairs."""
+    ticket = rng.random() if len(lottery) > 1 else 0.0
+    for chance, prize in lottery:
+        ticket -= chance
+        if ticket < 0:
+            return prize
+    return max(lottery, key=lambda pair: pair[0])[1]  # the sum fell short of 1 by rounding

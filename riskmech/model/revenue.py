@@ -16,8 +16,7 @@ from attrs import field, frozen
 from riskmech.model import checks
 from riskmech.model.display import short_repr
 from riskmech.model.errors import InputError
-from riskmech.model.pooled import Pooled
-from riskmech.model.sampled import Sampled
+from riskmech.model.intervals import Pooled, Sampled
 from riskmech.model.tolerances import SAME_AMOUNT
 
 

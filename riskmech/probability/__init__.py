@@ -15,11 +15,11 @@ applies a mean-preserving spread. By Jensen's inequality, the two bracket E U(R)
 Read the files in this order:
 
 1. `counts`: how many buyers accept a price.
-2. `joint_revenue`: one step of the dynamic program. `chain` runs it for offers in a fixed order,
-   as in a sequential posted-price mechanism (SPM), and `pivots` for buyers who are ranked.
-   `like_buyers` has binomial formulas for ranking many buyers of one distribution, and
-   `random_order` follows offers in the random order of Theorem 2.
-3. `bracket` turns runs into bounds on expected utility, and `figures` into reported results.
+2. `joint_revenue`: one step of the dynamic program. `chain` runs it for offers made in turn, as in
+   a sequential posted-price mechanism (SPM), and `pivots` for buyers who are ranked.
+   `like_buyers` has binomial formulas for ranking many buyers of one distribution.
+3. `bracket` turns runs into expected utilities, certainty equivalents and distributions.
 4. `joint` and `topk`: splitting, merging, E U_k and its Poisson limit, from the paper's section 3.
-5. `marginal_gains`, `ranking`, `ironing` and `histograms`: what the designers and bounds need.
+5. `ranking` and `histograms`: what the designers and bounds need.
+6. `band`: a confidence band for a demand curve.
 """

@@ -16,10 +16,16 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import scipy
 
 from riskmech.model.arrays import Floats, Ints, read_only
 from riskmech.model.distribution import Distribution
-from riskmech.model.tolerances import COVERAGE_ROUNDING, POINTWISE_LEVEL_WIDTH
+from riskmech.model.tolerances import AGREEMENT
+from riskmech.probability.counts import poisson_chances
+
+POINTWISE_LEVEL_WIDTH = 1e-3
+"""The bisection for the pointwise level ends at this relative width, on the safe side."""
+
 
 MOST_CALIBRATED = 1_000
 """Up to this many observations, the band uses every rank and its coverage is computed."""
@@ -31,12 +37,6 @@ RANKS_PER_DEVIATION = 4
 """A large sample's band uses this many ranks in each standard deviation of a rank."""
 
 
-def _poisson(counts: Ints, mean: float | Floats) -> Floats:
-    from scipy.special import gammaln, xlogy
-
-    return np.asarray(np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1)))
-
-
 def coverage(bounds: Floats) -> float:
     """Pr[U_j ≥ bounds[j − 1] for every j], for ascending bounds on n sorted uniforms.
 
@@ -44,18 +44,18 @@ def coverage(bounds: Floats) -> float:
     fewer than j points lie below the j-th bound. Every term is positive, so nothing cancels.
     """
     size = len(bounds)
-    arrivals = _poisson(np.arange(MOST_ARRIVALS), size * np.diff(bounds, prepend=0.0)[:, None])
+    arrivals = poisson_chances(
+        np.arange(MOST_ARRIVALS), size * np.diff(bounds, prepend=0.0)[:, None]
+    )
     points_below: Floats = np.ones(1)
     for rank, step in enumerate(arrivals, start=1):
         points_below = np.convolve(points_below, step)[:rank]
-    rest = _poisson(size - np.arange(size), size * (1 - bounds[-1]))
-    return float(points_below @ rest / _poisson(np.array(size), size))
+    rest = poisson_chances(size - np.arange(size), size * (1 - bounds[-1]))
+    return float(points_below @ rest / poisson_chances(np.array(size), size))
 
 
 def _quantiles(ranks: Ints, size: int, level: float) -> Floats:
-    from scipy.special import betaincinv
-
-    return np.asarray(betaincinv(ranks, size - ranks + 1, level))
+    return np.asarray(scipy.special.betaincinv(ranks, size - ranks + 1, level))
 
 
 def _spaced_ranks(size: int) -> Ints:
@@ -72,7 +72,7 @@ def rank_bounds(size: int, confidence: float) -> tuple[Ints, Floats]:
     safe, unsafe = miss / len(ranks), miss  # the union bound, and the level of a single rank
     while size <= MOST_CALIBRATED and unsafe > safe * (1 + POINTWISE_LEVEL_WIDTH):
         level = math.sqrt(safe * unsafe)
-        if coverage(_quantiles(ranks, size, level)) >= confidence + COVERAGE_ROUNDING:
+        if coverage(_quantiles(ranks, size, level)) >= confidence + AGREEMENT:
             safe = level
         else:
             unsafe = level

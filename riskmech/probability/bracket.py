@@ -1,25 +1,28 @@
-"""From a revenue process to its expected utility: exact if possible, else bracketed.
+"""From a revenue process to the figures that are reported: exact if possible, else bracketed.
 
 Let R⁻ and R⁺ be the revenues of a run with mean-preserving spreads and of a run with pooling.
 For every concave U, E U(R⁻) ≤ E U(R) ≤ E U(R⁺). Each end is then moved outward by the most that
 dropped entries could add to it, and by an allowance for rounding.
+
+The certainty equivalent U⁻¹(E U(R)) rises with expected utility, so a bracket on one gives a
+bracket on the other. By Jensen's inequality it is never above E R. A CARA seller needs no bracket:
+its certainty equivalent comes from the logarithm of its expected loss E e^(−aR).
 """
 
 import math
+import sys
 from collections.abc import Callable
 
 import numpy as np
 from attrs import evolve, frozen
 
 from riskmech.model.arrays import Floats
-from riskmech.model.preferences import apply, exponential_form
-from riskmech.model.revenue import Evidence
-from riskmech.model.tolerances import BRACKET_ROUNDING, MOST_DROPPED_SHARE
-from riskmech.model.utility import Utility
-from riskmech.probability.joint_revenue import JointRevenue, Precision, closing
-
-RERUN_SAFETY = 1e6
-"""A repeated run aims to drop this many times less than it may."""
+from riskmech.model.intervals import Pooled
+from riskmech.model.preferences import apply, certainty_equivalent, exponential_form, sure_amounts
+from riskmech.model.revenue import Evidence, RevenueLaw
+from riskmech.model.tolerances import ROUNDING_ALLOWANCE, SAME_AMOUNT, STEP_ROUNDING
+from riskmech.model.utility import CARA, Utility
+from riskmech.probability.joint_revenue import UNDERFLOW_MASS, JointRevenue, Precision, closing
 
 
 @frozen(eq=False)
@@ -61,6 +64,26 @@ class Estimate:
         return cls(value, value, value, Evidence.EXACT)
 
 
+def cara_equivalent(process: Process, aversion: float, *, logarithmic: bool = False) -> float:
+    """−log(E e^(−aR))/a, a CARA seller's certainty equivalent, from one run with no bracket."""
+    precision = Precision(aversion=aversion, logarithmic=logarithmic)
+    return float(closing(process.run(precision), precision).revenues[0])
+
+
+def cara_interval(process: Process, aversion: float, least: float) -> tuple[float, float]:
+    """The same with the outcomes too rare for a float, for revenue that is never below `least`.
+
+    If those could matter, the run is repeated with the logarithms of its masses. The ends differ
+    only for a process whose own formulas underflow.
+    """
+    amount = cara_equivalent(process, aversion)
+    revenues, masses = np.array([amount, min(least, amount)]), np.array([1.0, UNDERFLOW_MASS])
+    low, high = _down_to(certainty_equivalent(CARA(aversion), revenues, masses), amount)
+    if low < high and not process.closed_form:
+        low = high = cara_equivalent(process, aversion, logarithmic=True)
+    return low, high
+
+
 def mean_utility(seller: Utility, joint: JointRevenue) -> float:
     """E U over the entries of a joint distribution."""
     return float(joint.masses @ apply(seller, joint.revenues))
@@ -68,7 +91,7 @@ def mean_utility(seller: Utility, joint: JointRevenue) -> float:
 
 def rounding(joint: JointRevenue) -> float:
     """The relative allowance for rounding, which grows with the drift of the total mass."""
-    return BRACKET_ROUNDING + 4 * abs(1 - float(joint.masses.sum()))
+    return SAME_AMOUNT + 4 * abs(1 - float(joint.masses.sum()))
 
 
 def pooled_distribution(
@@ -76,21 +99,17 @@ def pooled_distribution(
 ) -> tuple[JointRevenue, Precision]:
     """The pooled distribution of revenue, with no drop that matters, and the precision it took."""
     joint = closing(process.run(precision), precision)
-    if not joint.lost:
+    harm = joint.lost and _harm_of_dropping(process, seller, joint, precision.detailed)
+    if harm <= ROUNDING_ALLOWANCE:
         return joint, precision
-    harm = _harm_of_dropping(process, seller, joint, precision.detailed)
-    if not harm:
-        return joint, precision
-    finer = evolve(
-        precision, negligible=precision.negligible * MOST_DROPPED_SHARE / harm / RERUN_SAFETY
-    )
+    finer = evolve(precision, negligible=precision.negligible * STEP_ROUNDING / harm)
     return closing(process.run(finer), finer), finer
 
 
 def _harm_of_dropping(
     process: Process, seller: Utility, joint: JointRevenue, detailed: bool
 ) -> float:
-    """The greatest share by which dropped entries could move a figure, or 0 if none matters."""
+    """The greatest share by which dropped entries could move a figure."""
     ends = np.array([process.lowest, process.highest])
     figures = [(apply(seller, ends), apply(seller, joint.revenues))]
     if detailed:  # the mean and the variance are reported too
@@ -100,7 +119,7 @@ def _harm_of_dropping(
     for extremes, terms in figures:
         error = joint.lost * float(np.abs(extremes).max())
         size = float(joint.masses @ np.abs(terms))
-        if error > MOST_DROPPED_SHARE * size:
+        if error:
             harm = max(harm, error / size if size else math.inf)
     return harm
 
@@ -138,3 +157,62 @@ def _end(seller: Utility, joint: JointRevenue, extreme: float, side: int) -> flo
         return kept
     dropped = joint.lost and joint.lost * max(0.0, side * float(apply(seller, extreme)))
     return kept + side * (dropped + rounding(joint) * float(joint.masses @ np.abs(utilities)))
+
+
+def revenue_distribution(process: Process, joint: JointRevenue) -> RevenueLaw:
+    """The distribution from a finished, detailed run, with the true extremes of revenue."""
+    values, masses = joint.revenues.tolist(), (joint.masses / joint.masses.sum()).tolist()
+    least, greatest = process.extremes()  # even an exact run loses what is too rare for a float
+    if least < values[0] - SAME_AMOUNT * abs(least):
+        values, masses = [least, *values], [sys.float_info.min, *masses]
+    if greatest > values[-1] + SAME_AMOUNT * abs(greatest):
+        values, masses = [*values, greatest], [*masses, sys.float_info.min]
+    if joint.exact:
+        return RevenueLaw(tuple(values), tuple(masses), Evidence.EXACT)
+    means = joint.revenues
+    below, above, variances = joint.blur or np.zeros((3, len(means)))
+    lows, highs = means - below * (1 + SAME_AMOUNT), means + above * (1 + SAME_AMOUNT)
+    cells = np.array([joint.masses, means, variances, lows, highs], "<f8")
+    basis = Pooled(
+        cells.tobytes(), joint.lost + UNDERFLOW_MASS, rounding(joint), values[0], values[-1]
+    )
+    return RevenueLaw(tuple(values), tuple(masses), Evidence.BRACKETED, basis=basis)
+
+
+def _down_to(floor: float, equivalent: float) -> tuple[float, float]:
+    """The interval from a floor that allows for underflow, or one point if it hardly matters."""
+    matters = floor < equivalent - ROUNDING_ALLOWANCE * abs(equivalent)
+    return floor if matters else equivalent, equivalent
+
+
+def bracketed_certainty(
+    seller: Utility,
+    found: Estimate,
+    lower: JointRevenue,
+    upper: JointRevenue,
+    distribution: RevenueLaw,
+) -> tuple[float, tuple[float, float]]:
+    """The certainty equivalent of the low end of a bracket, and bounds on the true one."""
+    least, greatest = distribution.values[0], distribution.values[-1]
+    if found.high == -math.inf:
+        return least, (least, least)
+    equivalent = certainty_equivalent(seller, lower.revenues, lower.masses)
+    if exponential_form(seller, least):  # the utility may have run out of digits
+        low = _equivalent_with(seller, lower, least, lower.lost + UNDERFLOW_MASS)
+        if found.evidence is Evidence.EXACT:
+            return equivalent, _down_to(low, equivalent)
+        high = _equivalent_with(seller, upper, greatest, upper.lost)
+        noise = rounding(upper)
+        debt = max(0.0, -least)  # gains and losses may cancel, but their rounding does not
+        low, high = low - noise * (abs(low) + debt), high + noise * (abs(high) + debt)
+    elif found.evidence is Evidence.EXACT:
+        return equivalent, (equivalent, equivalent)
+    else:
+        low, high = sure_amounts(seller, found.low, found.high, least, greatest)
+    return equivalent, (low, min(high, distribution.mean_interval[1]))  # Jensen's inequality
+
+
+def _equivalent_with(seller: Utility, joint: JointRevenue, revenue: float, mass: float) -> float:
+    """The certainty equivalent once the dropped `mass` is put back at `revenue`."""
+    revenues, masses = np.append(joint.revenues, revenue), np.append(joint.masses, mass)
+    return certainty_equivalent(seller, revenues, masses)

@@ -12,22 +12,20 @@ import numpy as np
 import scipy
 
 from riskmech.model import checks
-from riskmech.model.arrays import Floats, head_sums, tail_sums
+from riskmech.model.arrays import MOST_ENTRIES, Floats, Ints, head_sums, tail_sums
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction
 
+NEGLIGIBLE_MASS = 1e-20
+"""A probability this small may be left out. Each place that does so bounds the harm."""
+
+
 MOST_DEMAND_WORK = 2_000_000_000
 """The limit on the multiplications that count demand at every price."""
 
-MOST_DEMAND_ENTRIES = 20_000_000
-"""The limit on prices × counts."""
-
 STIRLING_FROM = 100
 """From this k on, γ(k) comes from Stirling's series."""
-
-RARE_REFUSAL = 0.01
-"""A chance of refusal below this is added up, not found by subtraction."""
 
 
 def refusal(distribution: Distribution, prices: float | Floats) -> Floats:
@@ -59,6 +57,12 @@ def binomial(
     return np.concatenate([below, rest], axis=-1)
 
 
+def poisson_chances(counts: Ints, mean: float | Floats) -> Floats:
+    """Pr[Poisson(mean) = count] for each count."""
+    logs = scipy.special.xlogy(counts, mean) - mean - scipy.special.gammaln(counts + 1)
+    return np.asarray(np.exp(logs))
+
+
 def poisson(mean: float, cap: int | None) -> Floats:
     """The capped Poisson distribution. With no cap, one is set where less than 1e-20 lies beyond.
 
@@ -69,9 +73,7 @@ def poisson(mean: float, cap: int | None) -> Floats:
         return np.ones(1)
     top = int(mean + 10 * math.sqrt(mean)) + 20
     top = top if cap is None else min(top, cap)
-    counts = np.arange(top)
-    below = np.exp(counts * math.log(mean) - mean - scipy.special.gammaln(counts + 1))
-    return np.append(below, scipy.special.gammainc(top, mean))
+    return np.append(poisson_chances(np.arange(top), mean), scipy.special.gammainc(top, mean))
 
 
 def add_counts(first: Floats, second: Floats, cap: int) -> Floats:
@@ -104,7 +106,7 @@ def add_rows(distributions: Floats, extra: Floats) -> Floats:
 def demand_above(auction: Auction, prices: Floats, cap: int) -> Floats:
     """Prices × counts: the capped distribution of the number of buyers who accept each price."""
     widths = 1 + sum(min(len(own.members), cap) for own in auction.buyer_classes[1:])
-    if len(prices) * cap * widths > MOST_DEMAND_WORK or len(prices) * cap > MOST_DEMAND_ENTRIES:
+    if len(prices) * cap * widths > MOST_DEMAND_WORK or len(prices) * cap > MOST_ENTRIES:
         raise TooLargeError("too many prices, buyers and units to count demand at each; sample it")
     below, full = np.tile(np.eye(1, cap), (len(prices), 1)), np.zeros(len(prices))
     for index, buyer_class in enumerate(auction.buyer_classes):
@@ -175,8 +177,7 @@ def acceptance(auction: Auction, prices: Floats) -> Floats:
 def refusals(auction: Auction, prices: Floats, chances: Floats) -> Floats:
     """The chance that each buyer refuses its own price, given the chances of accepting."""
     misses = 1 - chances
-    nearly_certain = (misses < RARE_REFUSAL).tolist()  # only there does the difference lose digits
-    for own in auction.buyer_classes if any(nearly_certain) else ():
-        if len(own.members) > 1 or nearly_certain[own.members[0]]:
+    for own in auction.buyer_classes:
+        if chances[own.members].max() > 0.5:  # the difference would lose the digits of a small one
             misses[own.members] = refusal(own.distribution, prices[own.members])
     return misses

@@ -12,15 +12,12 @@ import numpy as np
 from attrs import field, frozen
 
 from riskmech.model import checks, converters
-from riskmech.model.arrays import remainder
+from riskmech.model.arrays import MOST_LISTED, remainder
 from riskmech.model.display import short_repr
 from riskmech.model.distribution import Distribution, require_distribution
 from riskmech.model.errors import InputError, TooLargeError
-from riskmech.model.lottery import collected, joint
+from riskmech.model.outcome import collected, joint
 from riskmech.model.tolerances import AGREEMENT, SAME_AMOUNT
-
-MOST_POINTS = 1_000_000
-"""The limit on the numbers in a joint distribution, and on the parts of a split."""
 
 
 def _points(given: Iterable[Iterable[float]]) -> tuple[tuple[float, ...], ...]:
@@ -152,9 +149,9 @@ def independent(variables: Iterable[Distribution]) -> JointLaw:
     """
     distributions = checks.list_of(variables, Distribution, "variables")
     size = math.prod(len(variable.values) for variable in distributions)
-    if size * len(distributions) > MOST_POINTS:
+    if size * len(distributions) > MOST_LISTED:
         raise TooLargeError(
-            f"the joint distribution would hold more than {MOST_POINTS:,} numbers; "
+            f"the joint distribution would hold more than {MOST_LISTED:,} numbers; "
             "pass the variables themselves to expected_top_k"
         )
     chances, points = zip(
@@ -291,8 +288,8 @@ def split(variable: Distribution, parts: int | Iterable[Distribution]) -> tuple[
     """
     whole = total_mass([require_distribution(variable, "variable")])
     if not isinstance(parts, Iterable):
-        if (count := checks.whole(parts, "parts")) > MOST_POINTS:
-            raise TooLargeError(f"parts is above {MOST_POINTS:,}; use poisson_limit for the limit")
+        if (count := checks.whole(parts, "parts")) > MOST_LISTED:
+            raise TooLargeError(f"parts is above {MOST_LISTED:,}; use poisson_limit for the limit")
         return (_otherwise_zero({value: mass / count for value, mass in whole.items()}),) * count
     pieces = checks.list_of(parts, Distribution, "parts")
     found = total_mass(pieces)

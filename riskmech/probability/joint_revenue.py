@@ -22,22 +22,16 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import evolve, frozen
 
 from riskmech.model.arrays import Bools, Floats, Ints
-from riskmech.model.preferences import exponent_origin
-from riskmech.model.tolerances import (
-    LAST_CELL_SLACK,
-    LEAST_CELL_SCALE,
-    LEAST_CELL_WIDTH,
-    LEAST_LOG_WIDTH,
-    NEAR_ZERO,
-    NEGLIGIBLE_MASS,
-    SAME_SUM,
-)
+from riskmech.model.preferences import cara_equivalents
+from riskmech.model.tolerances import AGREEMENT, NEAR_ZERO, STEP_ROUNDING
+from riskmech.probability.counts import NEGLIGIBLE_MASS
 
-LEAST_FLOAT = 5e-324
-"""The least positive float, which keeps a logarithm finite."""
+UNDERFLOW_MASS = 1e-280
+"""More probability than any process loses to underflow."""
+
 
 DEFAULT_WORK = 20_000_000
 """About how many entries a process may create, unless it is told otherwise."""
@@ -116,8 +110,6 @@ class Precision:
     """When pooling, follow clusters, leave heavy atoms alone, and carry the `Blur`."""
     extremes: bool = False
     """Keep only each row's least and greatest revenue, however unlikely. Masses mean nothing."""
-    importance: Floats | None = field(default=None, eq=False)
-    """A factor on each row's claim to cells. It moves the width of a bracket, never its truth."""
 
     def per_step(self, steps: int) -> "Precision":
         """The share of one step in a process of `steps` steps."""
@@ -133,9 +125,15 @@ def opening(row: int = 0) -> JointRevenue:
     return JointRevenue(np.array([row]), np.zeros(1), np.ones(1))
 
 
-def advance(joint: JointRevenue, fanout: int, moves: Moves, precision: Precision) -> JointRevenue:
+def advance(
+    joint: JointRevenue,
+    fanout: int,
+    moves: Moves,
+    precision: Precision,
+    importance: Floats | None = None,
+) -> JointRevenue:
     """One random step, in which each entry makes one of `fanout` moves."""
-    held = compress(joint, precision.work // fanout, precision)
+    held = compress(joint, precision.work // fanout, precision, importance)
     # As moves × entries, the long axis is the inner loop of each operation.
     rows, payments, chances = (np.atleast_2d(part).T for part in moves(held.rows[:, None]))
     masses = np.multiply(held.masses, chances, order="C")
@@ -157,8 +155,13 @@ def closing(joint: JointRevenue, precision: Precision, room: int = FINAL_ROOM) -
     return _pool(joint, groups, np.zeros(len(distinct), np.int64))
 
 
-def compress(joint: JointRevenue, room: int, precision: Precision) -> JointRevenue:
-    """The same joint distribution in about `room` entries, exactly if that is possible."""
+def compress(
+    joint: JointRevenue, room: int, precision: Precision, importance: Floats | None = None
+) -> JointRevenue:
+    """The same joint distribution in about `room` entries, exactly if that is possible.
+
+    `importance` scales each row's claim to cells. It moves the width of a bracket, not its truth.
+    """
     if not joint.rows.size:
         return joint
     if precision.extremes:
@@ -176,8 +179,8 @@ def compress(joint: JointRevenue, room: int, precision: Precision) -> JointReven
     if len(joint.rows) <= room:
         return joint
     weighted = joint
-    if precision.importance is not None:
-        weights = joint.masses * precision.importance.take(joint.rows)
+    if importance is not None:
+        weights = joint.masses * importance.take(joint.rows)
         weighted = evolve(joint, masses=np.maximum(weights, NEAR_ZERO))
     if precision.detailed:
         return _pool(joint, *_cluster_cells(weighted, room // 2))
@@ -202,11 +205,11 @@ def _merge_equal(joint: JointRevenue) -> JointRevenue:
     joint = joint.where(np.argsort(keys.ravel(), kind="stable"))
     revenues, masses = joint.revenues, joint.masses
     gaps, sizes = revenues[1:] - revenues[:-1], np.abs(revenues[1:])
-    apart = (gaps > SAME_SUM * sizes) | (joint.rows[1:] != joint.rows[:-1])
+    apart = (gaps > STEP_ROUNDING * sizes) | (joint.rows[1:] != joint.rows[:-1])
     if apart.all():
         return joint
     first = np.concatenate([[True], apart])
-    if (~apart & (gaps > SAME_SUM / 16 * sizes)).any() or _has_long_run(revenues, first):
+    if (~apart & (gaps > STEP_ROUNDING / 16 * sizes)).any() or _has_long_run(revenues, first):
         # Small payments on top of a huge one look like rounding, but they add up.
         first = _long_runs_split(revenues, first)
         revenues = _moved_to_run_means(revenues, masses, first)
@@ -219,7 +222,7 @@ def _long_runs_split(revenues: Floats, first: Bools) -> Bools:
     """The starts of runs, once each run too wide to be rounding is cut into distinct revenues."""
     runs = np.cumsum(first) - 1
     offsets = revenues - revenues[first][runs]
-    long = np.bincount(runs, offsets > 4 * SAME_SUM * np.abs(revenues)) > 0
+    long = np.bincount(runs, offsets > 4 * STEP_ROUNDING * np.abs(revenues)) > 0
     return np.asarray(first | np.append(False, long[runs[1:]] & (np.diff(revenues) > 0)))
 
 
@@ -234,7 +237,7 @@ def _has_long_run(revenues: Floats, first: Bools) -> bool:
     """Whether a run of close neighbours has ends that are not close."""
     starts = np.flatnonzero(first)
     least, greatest = revenues[starts], revenues[np.concatenate([starts[1:], [0]]) - 1]
-    return bool((greatest - least > SAME_SUM * np.abs(least)).any())
+    return bool((greatest - least > STEP_ROUNDING * np.abs(least)).any())
 
 
 def _ends(groups: Ints, lows: Floats, highs: Floats, empty: Bools) -> tuple[Floats, Floats]:
@@ -267,12 +270,17 @@ def _cells(joint: JointRevenue, count: int, per_row: int = LEAST_CELLS) -> tuple
     claim = np.cbrt(mass)
     total = max(count, per_row * int(np.count_nonzero(mass)))
     cells = np.ceil(claim / claim.sum() * total).astype(np.int64)
-    scale = np.maximum(mean - least, LEAST_CELL_SCALE * (greatest - least) + NEAR_ZERO)
-    log_width = np.maximum(np.log1p((greatest - least) / scale), LEAST_LOG_WIDTH)
-    density = cells * (1 - LAST_CELL_SLACK) / log_width
-    within = np.log1p((joint.revenues - least.take(rows)) / scale.take(rows)) * density.take(rows)
-    groups = (np.cumsum(cells) - cells).take(rows) + within.astype(np.int64)
+    scale = np.maximum(mean - least, NEGLIGIBLE_MASS * (greatest - least) + NEAR_ZERO)
+    places = np.log1p((joint.revenues - least.take(rows)) / scale.take(rows))
+    groups = _cut_evenly(rows, places, np.log1p((greatest - least) / scale), cells)
     return groups, np.repeat(np.arange(len(cells)), cells)
+
+
+def _cut_evenly(groups: Ints, places: Floats, widths: Floats, cells: Ints) -> Ints:
+    """Each entry's cell, if each group's places from 0 to its width are cut into equal cells."""
+    stretched = widths * (1 + AGREEMENT) + NEAR_ZERO  # the greatest place is in the last cell
+    within = places / stretched.take(groups) * cells.take(groups)
+    return np.asarray((np.cumsum(cells) - cells).take(groups) + within.astype(np.int64))
 
 
 def _cluster_cells(joint: JointRevenue, count: int) -> tuple[Ints, Ints]:
@@ -286,9 +294,7 @@ def _cluster_cells(joint: JointRevenue, count: int) -> tuple[Ints, Ints]:
     share = np.mean([claim / (claim.sum() or 1.0) for claim in claims], axis=0)
     total = max(count, LEAST_CELLS * int(np.count_nonzero(mass)) // 2)
     cells = (share * total).astype(np.int64) + (mass > 0)
-    density = cells * (1 - LAST_CELL_SLACK) / np.maximum(width, LEAST_CELL_WIDTH)
-    within = (joint.revenues - least.take(coarse)) * density.take(coarse)
-    groups = (np.cumsum(cells) - cells).take(coarse) + within.astype(np.int64)
+    groups = _cut_evenly(coarse, joint.revenues - least.take(coarse), width, cells)
     rows = np.repeat(rows[: len(cells)], cells)
     # A heavy atom keeps a cell of its own, or a target could fall on the wrong side of all of it.
     heavy = np.flatnonzero(joint.masses > HEAVY_ATOM * mass.sum() / max(count, 1))
@@ -334,18 +340,10 @@ def _extremes(joint: JointRevenue) -> JointRevenue:
 
 def _collapse(joint: JointRevenue, aversion: float, logarithmic: bool) -> JointRevenue:
     """Replace each row by its certainty equivalent −log(E e^(−a·revenue))/a."""
-    rows = joint.rows
-    mass, least, _ = _ranges(rows, joint)
-    shares = joint.masses / mass[rows]
-    origins = exponent_origin(least, aversion)
-    exponents = -aversion * (joint.revenues - origins[rows])
-    near_one = np.bincount(rows, shares * np.expm1(exponents))
-    near_zero = np.bincount(rows, shares * np.exp(exponents))
-    logs = np.where(
-        near_one > -0.5,
-        np.log1p(np.maximum(near_one, -0.5)),
-        np.log(np.maximum(near_zero, LEAST_FLOAT)),
-    )
-    if logarithmic:
-        logs, mass = logs + np.log(np.where(mass, mass, 1.0)), np.sign(mass)
-    return JointRevenue(np.arange(len(mass)), origins - logs / aversion, mass).where(mass > 0)
+    mass = np.bincount(joint.rows, joint.masses)
+    amounts = cara_equivalents(aversion, joint.rows, joint.revenues, joint.masses)
+    rows = JointRevenue(np.arange(len(mass)), amounts, mass).where(mass > 0)
+    if not logarithmic:
+        return rows
+    folded = rows.revenues - np.log(rows.masses) / aversion
+    return JointRevenue(rows.rows, folded, np.ones(len(folded)))

@@ -15,7 +15,7 @@ from functools import partial, reduce
 import numpy as np
 import scipy
 
-from riskmech.model.arrays import Floats, Ints, head_sums, tail_sums
+from riskmech.model.arrays import BLOCK_ENTRIES, Floats, Ints, head_sums, tail_sums
 from riskmech.probability.counts import add_rows, binomial
 from riskmech.probability.joint_revenue import JointRevenue, Precision, advance, opening
 from riskmech.probability.pivots import Entrant
@@ -26,9 +26,6 @@ MOST_UNITS = 64
 
 LEVELS_PER_SHARE_OF_WORK = 10
 """Few sales happen at any one level, so this many levels count as one step of the work."""
-
-BLOCK_ENTRIES = 50_000
-"""Chances of winning are computed in blocks of about this many buyers × units."""
 
 
 class _Binomials:

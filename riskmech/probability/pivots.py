@@ -21,27 +21,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import evolve, frozen
 
-from riskmech.model.arrays import Floats, Ints, head_sums, tail_sums
+from riskmech.model.arrays import MOST_ENTRIES, Floats, Ints, head_sums, tail_sums
 from riskmech.model.converters import Row
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import TooLargeError
+from riskmech.model.tolerances import NEGLIGIBLE_CHANCE
 from riskmech.probability.counts import refusal
 from riskmech.probability.joint_revenue import JointRevenue, Precision, advance, opening
 
-MOST_WORK = 20_000_000
-"""The limit on states × payments, over all steps."""
-
-SHARED_FROM = 1_000_000
-"""Up to this much work, each pivot has a sum of its own."""
-
 LARGE_WORK = 800_000
-"""Past this no run is near exact, and one for the expected utility alone takes ¼ of its room."""
+"""Past so many states × payments, pivots share their sums. No run is near exact then, so one for
+the expected utility alone takes ¼ of its room."""
 
 STEP_WORK = 1_000
 """A step takes as long as this many states, however few it has."""
-
-LEAST_IMPORTANCE = 1e-12
-"""The normal approximation that steers pooling is not trusted below this chance."""
 
 
 @frozen(eq=False)
@@ -120,14 +113,14 @@ def _stages(owners: Ints, buyers: int, sizes: Sequence[int]) -> list[_Stage]:
 
 def _cheapest_stages(owners: Ints, buyers: int, units: int, fanout: int) -> list[_Stage]:
     """Halve the blocks, or go straight to single pivots if that is little work or less."""
-    separate, shared = len(owners) * (units + 1) * buyers * fanout, MOST_WORK + 1
+    separate, shared = len(owners) * (units + 1) * buyers * fanout, MOST_ENTRIES + 1
     halvings = (len(owners) - 1).bit_length()
-    if separate > SHARED_FROM and 0 < halvings * len(owners) * fanout <= MOST_WORK // 4:
+    if separate > LARGE_WORK and 0 < halvings * len(owners) * fanout <= MOST_ENTRIES // 4:
         stages = _stages(owners, buyers, [2**power for power in reversed(range(halvings))])
         shared = sum(stage.work(units, fanout) for stage in stages)
-        if shared <= min(separate, MOST_WORK):
+        if shared <= min(separate, MOST_ENTRIES):
             return stages
-    if separate > MOST_WORK:
+    if separate > MOST_ENTRIES:
         raise TooLargeError(
             f"ranking {buyers:,} buyers for {units:,} units is too large to compute exactly; "
             "sample it instead"
@@ -177,9 +170,9 @@ def _by_pivot(
             fewest = units - stage.still_open - np.maximum(stage.counts - step - 1, 0)
             fewest[0] = 0  # with no pivot, units may be left over
             moves = partial(_moves, amounts[term], chances[term], units, fewest)
-            if len(joint.rows) * (fanout + 1) > share.work:  # it may be pooled
-                share = evolve(share, importance=_importance(middle - added, span, units))
-            joint = advance(joint, fanout + 1, moves, share)
+            may_pool = len(joint.rows) * (fanout + 1) > share.work
+            importance = _importance(middle - added, span, units) if may_pool else None
+            joint = advance(joint, fanout + 1, moves, share, importance)
             wins = 1 - chances[term, 0]
             added = added + np.array([wins, wins * (1 - wins)])
         weights, previous = own, stage.size
@@ -195,7 +188,7 @@ def _importance(moments: Floats, span: Floats, units: int) -> Floats:
     missing = units - np.arange(units + 1) - moments[0][:, None]
     missing[0] = np.minimum(missing[0], 0.0)  # with no pivot, units may be left over
     density = np.exp(-(missing**2) / (2 * variance)) / np.sqrt(variance)
-    return np.asarray(density * np.maximum(span, 1.0)[:, None] + LEAST_IMPORTANCE).ravel()
+    return np.asarray(density * np.maximum(span, 1.0)[:, None] + NEGLIGIBLE_CHANCE).ravel()
 
 
 def _terms(

@@ -6,42 +6,32 @@ and again, and the buyers who do not appear in a stretch are multiplied in once 
 Nothing is subtracted or divided out for a lone buyer, so small probabilities keep their digits.
 Only the band of pairs whose fate is in doubt is computed at all.
 
-Outside that band a chance of winning is taken as 1 or as 0, with an error below 10⁻¹⁸. Taking 1
-only raises a sum. Taking 0 leaves out at most 10⁻¹⁸·k sales, all ranked below k sales that were
-counted, so a sum of the scores by which the pairs are ranked loses under one part in 10¹⁸, however
+Outside that band a chance of winning is taken as 1 or as 0, with an error below 10⁻²⁰. Taking 1
+only raises a sum. Taking 0 leaves out at most 10⁻²⁰·k sales, all ranked below k sales that were
+counted, so a sum of the scores by which the pairs are ranked loses under one part in 10²⁰, however
 rare and large they are. A sum of other amounts has no such relative bound.
+
+The scores are most often ironed virtual values, which the last function finds.
 """
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
-from riskmech.model.arrays import Bools, Floats, Ints, head_sums, tail_sums
+from riskmech.model.arrays import BLOCK_ENTRIES, Bools, Floats, Ints, head_sums, tail_sums
 from riskmech.model.distribution import Distribution
-from riskmech.model.tolerances import RARE_PAIR
-from riskmech.probability.counts import add_rows, binomial
+from riskmech.probability.counts import NEGLIGIBLE_MASS, add_rows, binomial
 
-ONE_CLASS_LEAF = 4096
-"""The longest stretch of pairs computed at once, if all buyers are i.i.d."""
+LONGEST_STRETCH = 64
+"""With several classes of buyers, a longer stretch of pairs is halved. It affects only speed."""
 
-LONG_LEAF = 96
-"""The same for several classes of buyers and few units."""
+RARE_PAIR = 1e-4
+"""For a pair with fewer expected buyers, a difference of binomial tails loses too many digits."""
 
-SHORT_LEAF = 32
-"""The same for `MANY_UNITS` or more."""
-
-MANY_UNITS = 16
-"""From this many units on, shorter stretches are quicker."""
-
-LEAF_WORK = 2**16
-"""The limit on a stretch's pairs × units × buyers in a class."""
-
-PROBE_MASS = 1e-18
-"""The probability given to a pair that is only imagined, so that it displaces no other."""
-
-IGNORED_CHANCE = 1e-18
-"""A chance of winning or of losing below this is taken as 0."""
+LEAST_MASS = 1e-190
+"""A probability is raised to this before an amount is divided by it, so the result is finite."""
 
 
 def expected_winners(owners: Ints, masses: Floats, copies: Ints, units: int) -> Floats:
@@ -85,9 +75,8 @@ def expected_winners(owners: Ints, masses: Floats, copies: Ints, units: int) -> 
 def _leaf_size(copies: Ints, units: int) -> int:
     """The longest stretch that is computed at once, not halved. It affects only the speed."""
     if len(copies) == 1:
-        return ONE_CLASS_LEAF
-    longest = LONG_LEAF if units < MANY_UNITS else SHORT_LEAF
-    return max(1, min(longest, LEAF_WORK // (units * min(int(copies.max()), units))))
+        return max(1, BLOCK_ENTRIES // units)
+    return max(1, min(LONGEST_STRETCH, BLOCK_ENTRIES // (units * min(int(copies.max()), units))))
 
 
 def units_surely_gone(mean: float, units: int) -> bool:
@@ -96,8 +85,8 @@ def units_surely_gone(mean: float, units: int) -> bool:
 
 
 def _unlikely(mean: float, count: int) -> bool:
-    """Whether, by Chernoff's bound, a count with this mean gets that far less than once in 10¹⁸."""
-    return mean <= 0 or count * math.log(count / mean) - count + mean > -math.log(IGNORED_CHANCE)
+    """Whether, by Chernoff's bound, a count with this mean gets that far less than once in 10²⁰."""
+    return mean <= 0 or count * math.log(count / mean) - count + mean > -math.log(NEGLIGIBLE_MASS)
 
 
 def _stretch(
@@ -197,16 +186,30 @@ class RankedPairs:
     def chances_at(self, probes: Floats, scores: Floats) -> Floats:
         """Groups × probes: a buyer's chance of being served if its score were that probe.
 
-        The other buyers' pairs have these scores, and win ties.
+        The other buyers' pairs have these scores, and win ties. A probe displaces none of them.
         """
         groups = len(self.copies)
         owners = np.append(self.owners, np.repeat(np.arange(groups), len(probes)))
-        masses = np.append(self.masses, np.full(groups * len(probes), PROBE_MASS))
+        masses = np.append(self.masses, np.full(groups * len(probes), NEGLIGIBLE_MASS))
         order = np.argsort(-np.append(scores, np.tile(probes, groups)), kind="stable")
         units, wins = min(self.units, len(self.groups)), np.empty(len(order))
         wins[order] = expected_winners(owners[order], masses[order], self.copies, units)
-        return wins[len(scores) :].reshape(groups, -1) / (PROBE_MASS * self.copies[:, None])
+        return wins[len(scores) :].reshape(groups, -1) / (NEGLIGIBLE_MASS * self.copies[:, None])
 
     def split(self, array: Floats) -> list[Floats]:
         """One entry for each pair, cut into the groups."""
         return np.split(array, np.cumsum(self.sizes))[:-1]
+
+
+def ironed_virtual_values(distribution: Distribution, surrogate: Floats) -> Floats:
+    """Non-decreasing virtual values, where a sale at the j-th value earns w_j = `surrogate[j]`.
+
+    With S_j = Pr[v ≥ v_j], Myerson's virtual value φ_j = (w_j·S_j − w_{j+1}·S_{j+1})/f_j is the
+    slope of the revenue curve, so a price earns the expected virtual value of those who accept it.
+    Ironing takes the curve's concave hull, which is the isotonic regression of φ with weights f.
+    """
+    rents = np.append(np.diff(surrogate) * distribution.at_least(distribution.support[1:]), 0.0)
+    masses = np.maximum(distribution.masses, LEAST_MASS)
+    return np.asarray(
+        scipy.optimize.isotonic_regression(surrogate - rents / masses, weights=masses).x
+    )

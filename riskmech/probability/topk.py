@@ -2,6 +2,13 @@
 
 For a footprint q, let N_p be independent Poisson(q(p)) numbers of sales at each price p. Then
 Φ(q) = E U_k(those sales) is the limit of E U_k as any variables with that footprint are split.
+
+Let the k highest of some random sales bring R, and let m be the k-th highest price, or 0 if there
+are fewer. One more sale at the price p replaces m if p is higher, so its marginal gain is
+
+    g(p) = E[U(R + (p − m)⁺) − U(R)].
+
+For Poisson numbers of sales, g is the gradient of Φ.
 """
 
 from collections.abc import Iterable, Mapping
@@ -9,26 +16,21 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
+from attrs import frozen
 
 from riskmech.model import checks
-from riskmech.model.arrays import Floats
+from riskmech.model.arrays import BLOCK_ENTRIES, MOST_ENTRIES, MOST_LISTED, Floats
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, TooLargeError, a_type
 from riskmech.model.preferences import apply
-from riskmech.model.tolerances import TOP_K_ACCURACY
+from riskmech.model.tolerances import AGREEMENT
 from riskmech.model.utility import Utility
 from riskmech.probability.bracket import Process, bracket
 from riskmech.probability.chain import Step, price_steps, run_chain
+from riskmech.probability.counts import poisson
 from riskmech.probability.joint import JointLaw
-from riskmech.probability.joint_revenue import Precision
-from riskmech.probability.marginal_gains import poisson_counts
+from riskmech.probability.joint_revenue import Precision, compress
 from riskmech.probability.pivots import Entrant, top_sum
-
-MOST_SALES = 1e6
-"""The limit on a footprint's expected number of sales."""
-
-AMPLE_UNITS = 10**7
-"""So many units never run out under that limit."""
 
 Footprint: TypeAlias = Mapping[float, float] | Iterable[tuple[float, float]]
 """The expected number of sales at each price, as a mapping or as pairs."""
@@ -185,9 +187,9 @@ def poisson_limit(utility: Utility, k: int | None, footprint: Footprint) -> floa
     *Mechanism Design and Risk Aversion*, Lemma 3.7.
     """
     prices, masses = read_footprint(footprint)
-    if masses.sum() > MOST_SALES:
+    if masses.sum() > MOST_LISTED:
         raise TooLargeError("the footprint has more than a million sales; scale it down")
-    units = None if k is None else min(checks.whole(k, "k"), AMPLE_UNITS)
+    units = None if k is None else min(checks.whole(k, "k"), MOST_ENTRIES)  # so many never run out
     counts = sorted(poisson_counts(prices, masses, units).items(), reverse=True)
     steps = [Step.at_price(price, chances) for price, chances in counts]
     highest = sum(float(step.payments.max()) for step in steps)
@@ -238,9 +240,52 @@ def correlation_gap(utility: Utility, k: int | None, law: JointLaw) -> float:
 
 def _accurate(process: Process, utility: Utility) -> float:
     found = bracket(process, utility, Precision())[0]
-    if found.high - found.low > TOP_K_ACCURACY * abs(found.high):
+    if found.high - found.low > AGREEMENT * abs(found.high):
         raise TooLargeError(
             f"the sum takes too many values, and is only known to lie in [{found.low:.9g}, "
             f"{found.high:.9g}]; use fewer distinct amounts, or whole numbers"
         )
     return (found.low + found.high) / 2
+
+
+@frozen(eq=False)
+class MarginalGains:
+    """The joint distribution of the revenue R and the price m that a new sale must beat."""
+
+    revenues: Floats
+    floors: Floats
+    masses: Floats
+
+    def value(self, utility: Utility) -> float:
+        """E U(R)."""
+        return float(self.masses @ apply(utility, self.revenues))
+
+    def gains(self, utility: Utility, prices: Floats) -> Floats:
+        """g(p) for each price."""
+        base = apply(utility, self.revenues)
+        blocks = np.array_split(prices, 1 + len(prices) * len(base) // BLOCK_ENTRIES)
+        extras = (np.maximum(block[:, None] - self.floors, 0.0) for block in blocks)
+        return np.concatenate(
+            [(apply(utility, self.revenues + extra) - base) @ self.masses for extra in extras]
+        )
+
+
+def marginal_gains(
+    count_chances: Mapping[float, Floats], units: int | None, room: int
+) -> MarginalGains:
+    """The marginal gains for independent counts of sales by price, in about `room` points."""
+    prices = sorted(count_chances, reverse=True)
+    steps = [Step.at_price(price, count_chances[price]) for price in prices]
+    precision = Precision(work=8 * room * max(len(steps), 10))
+    joint = compress(run_chain(steps, units, precision, mark_sellout=True), room, precision)
+    floors = np.concatenate([np.zeros(units or 1), prices])[joint.rows]
+    return MarginalGains(joint.revenues, floors, joint.masses)
+
+
+def poisson_counts(prices: Floats, footprint: Floats, units: int | None) -> dict[float, Floats]:
+    """The count distributions of the Poisson limit of a footprint."""
+    sold = footprint > 0
+    return {
+        price: poisson(mean, units)
+        for price, mean in zip(prices[sold].tolist(), footprint[sold].tolist(), strict=True)
+    }

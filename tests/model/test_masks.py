@@ -56,9 +56,6 @@ def test_an_array_with_nothing_masked_is_an_ordinary_one():
         lambda: rm.optimal_bic(SALE, last_masked(0, 10, 20)),
         lambda: rm.PiecewiseLinear(last_masked(1, 1, 2, 2).reshape(2, 2)),
         lambda: rm.CARA(np.ma.masked),
-        lambda: rm.Outcome({0}, last_masked(1, 2)),
-        lambda: rm.Outcome(last_masked(0, 1), [1, 2]),
-        lambda: rm.Assignment(last_masked(0, 1), [1, 2]),
     ],
 )
 def test_a_masked_entry_that_cannot_be_left_out_is_refused(call):

@@ -5,7 +5,7 @@ import pytest
 
 import riskmech as rm
 from riskmech.model.display import span
-from riskmech.model.sampled import Sampled
+from riskmech.model.intervals import Sampled
 
 LAW = rm.RevenueLaw((0.0, 0.1 + 0.7, 10.0), (0.1, 0.2, 0.7), rm.Evidence.EXACT)
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 import riskmech as rm
 from riskmech.probability import like_buyers, pivots
-from riskmech.probability.bracket import Process, bracket
+from riskmech.probability.bracket import Process, bracket, cara_equivalent
 from riskmech.probability.joint_revenue import Precision, closing
 
 
@@ -113,6 +113,5 @@ def test_many_buyers_are_bracketed_and_exact_under_cara():
     revenues = 7 * np.minimum(high, 40) + 3 * np.clip(40 - high, 0, low)
     found = bracket(process, rm.Power(0.5), Precision(work=1_000))[0]
     assert found.low < (chances * np.sqrt(revenues)).sum() < found.high < found.low * 1.01
-    found = bracket(process, rm.CARA(0.02), Precision(aversion=0.02))[0]
-    truth = (chances * -np.expm1(-0.02 * revenues)).sum() / 0.02
-    assert (found.evidence, found.value) == ("exact", pytest.approx(truth, rel=1e-12))
+    truth = -np.log((chances * np.exp(-0.02 * revenues)).sum()) / 0.02
+    assert cara_equivalent(process, 0.02) == pytest.approx(truth, rel=1e-12)

@@ -6,7 +6,6 @@ over value profiles v and outcomes o. The profiles are exponentially many, so th
 affordable method is used, and the result says whether it is exact, bracketed or sampled.
 
 Read `evaluation` first: it chooses the method. `processes` finds R as a random process, and
-`sampling` draws it. `interim` gives what each buyer faces on average, and `footprints` the expected
-sales at each price. None of them names a mechanism: each looks it up in
-`riskmech.mechanisms.capabilities`, and otherwise runs it on value profiles.
+`sampling` draws it. `averages` gives the expected sales at each price, and what each buyer faces.
+Each looks a mechanism up in `riskmech.mechanisms.capabilities`, and otherwise runs it on profiles.
 """

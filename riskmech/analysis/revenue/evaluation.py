@@ -13,41 +13,51 @@ The certainty equivalent is the least amount c with U(c) = E U(R).
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from riskmech.analysis import profiles
-from riskmech.analysis.revenue.processes import enumerated_process, revenue_process
-from riskmech.analysis.revenue.profit import in_profit
+from riskmech.analysis.revenue.processes import enumerated_process, in_profit, revenue_process
 from riskmech.analysis.revenue.sampling import draw_revenues, sampled_certainty, sampled_utility
 from riskmech.mechanisms import capabilities
 from riskmech.model import checks
-from riskmech.model.cost import cost_of, without_cost
 from riskmech.model.display import Tabular, figure, with_evidence
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, Instance, require_concave_seller, require_instance
-from riskmech.model.money import in_money
+from riskmech.model.instance import (
+    Auction,
+    Instance,
+    cost_of,
+    require_concave_seller,
+    require_instance,
+    without_cost,
+)
+from riskmech.model.intervals import Sampled
 from riskmech.model.outcome import Mechanism
 from riskmech.model.preferences import (
+    apply,
     certainty_equivalent,
     exponential_form,
+    in_money,
     inverse,
     sure_amounts,
 )
 from riskmech.model.revenue import Evidence, RevenueLaw
-from riskmech.model.sampled import Sampled
-from riskmech.model.tolerances import BRACKET_ROUNDING, MOST_DROPPED_SHARE
+from riskmech.model.tolerances import AGREEMENT, ROUNDING_ALLOWANCE, SAME_AMOUNT
 from riskmech.model.utility import CARA, Utility
-from riskmech.probability.bracket import Estimate, Process, bracket, pooled_distribution
-from riskmech.probability.figures import (
-    STEEP,
+from riskmech.probability.bracket import (
+    Estimate,
+    Process,
+    bracket,
     bracketed_certainty,
-    cara_certainty,
+    cara_equivalent,
+    cara_interval,
+    pooled_distribution,
     revenue_distribution,
 )
-from riskmech.probability.joint_revenue import DEFAULT_WORK, Precision, closing
+from riskmech.probability.joint_revenue import DEFAULT_WORK, Precision
 
 QUANTILES = (0.05, 0.5, 0.95)
 """The quantiles of revenue that an evaluation prints."""
@@ -201,26 +211,21 @@ def evaluate(
     instance, mechanism = in_profit(instance, profiles.require_mechanism(mechanism))
     source, seller = checks.generator(rng), instance.seller
 
-    def by_sampling(closed_form: Estimate | None) -> Evaluation:
+    found = closed_form = None
+    if samples is None:
+        found = _from_revenue_process(instance, mechanism, partial(evaluate_process, seller=seller))
+        if found is None or found.evidence is not Evidence.EXACT:
+            closed_form = _closed_form(instance, mechanism)
+    if found is None:
         drawn = draw_revenues(instance, mechanism, samples, source)
-        return _evaluate_draws(drawn, seller, closed_form)
-
-    def from_process(process: Process) -> Evaluation:
-        found = evaluate_process(process, seller)
-        if found.evidence is Evidence.EXACT:
-            return found
-        return _sharpened(found, seller, _closed_form(instance, mechanism))
-
-    if samples is not None:
-        return evolve(by_sampling(None), has_cost=has_cost)
-    found = _by_strongest_method(instance, mechanism, from_process, by_sampling)
+        found = _evaluate_draws(drawn, seller, closed_form)
+    elif closed_form and closed_form.evidence is Evidence.EXACT:
+        found = _sharpened(found, seller, closed_form)
     return evolve(found, has_cost=has_cost)
 
 
-def _sharpened(found: Evaluation, seller: Utility, closed_form: Estimate | None) -> Evaluation:
-    """A bracketed evaluation, with the expected utility from the closed form if that is exact."""
-    if closed_form is None or closed_form.evidence is not Evidence.EXACT:
-        return found
+def _sharpened(found: Evaluation, seller: Utility, closed_form: Estimate) -> Evaluation:
+    """A bracketed evaluation, with the expected utility from an exact closed form."""
     value, revenue = closed_form.value, found.revenue
     amount, ends = _closed_form_certainty(
         seller, closed_form, revenue.values[0], revenue.values[-1]
@@ -232,19 +237,24 @@ def _sharpened(found: Evaluation, seller: Utility, closed_form: Estimate | None)
 
 def evaluate_process(process: Process, seller: Utility, work: int = DEFAULT_WORK) -> Evaluation:
     """Every figure of a revenue process, exact or bracketed, in about `work` entries."""
-    precision, form = Precision(work, detailed=True), exponential_form(seller, process.lowest)
-    if form and form.wealth is None:  # constant absolute aversion needs no bracket
-        cara = CARA(form.aversion)
-        upper = pooled_distribution(process, cara, precision)[0]
+    precision = Precision(work, detailed=True)
+    if aversion := _constant_aversion(seller, process):
+        upper = pooled_distribution(process, seller, precision)[0]
         distribution = revenue_distribution(process, upper)
-        found, ends = cara_certainty(process, cara, upper, distribution.values[0])
-        amount = ends[1]
+        ends = cara_interval(process, aversion, distribution.values[0])
+        found, amount = Estimate.exact(CARA(aversion)(ends[1])), ends[1]
     else:
         found, lower, upper = bracket(process, seller, precision)
         distribution = revenue_distribution(process, upper)
         amount, ends = bracketed_certainty(seller, found, lower, upper, distribution)
     interval = found.low, found.high
     return Evaluation(found.value, interval, found.evidence, amount, distribution, certainty=ends)
+
+
+def _constant_aversion(seller: Utility, process: Process) -> float | None:
+    """The a of a seller who is CARA(a) at every revenue of this process."""
+    form = exponential_form(seller, process.lowest)
+    return form.aversion if form and form.wealth is None else None
 
 
 def estimate(
@@ -258,18 +268,17 @@ def estimate(
     if closed_form and closed_form.evidence is Evidence.EXACT:
         return closed_form
     seller = instance.seller
-    precision = Precision(work, aversion=seller.a if isinstance(seller, CARA) else None)
+
+    def from_process(process: Process) -> Estimate:
+        if aversion := _constant_aversion(seller, process):
+            return Estimate.exact(CARA(aversion)(cara_equivalent(process, aversion)))
+        return bracket(process, seller, Precision(work))[0]
 
     def by_sampling() -> Estimate:
         drawn = draw_revenues(instance, mechanism, None, checks.generator(rng))
         return sampled_utility(seller, drawn)
 
-    return _by_strongest_method(
-        instance,
-        mechanism,
-        lambda process: bracket(process, seller, precision)[0],
-        lambda bracketed: bracketed or by_sampling(),
-    )
+    return _from_revenue_process(instance, mechanism, from_process) or closed_form or by_sampling()
 
 
 def certainty_interval(
@@ -280,38 +289,34 @@ def certainty_interval(
     They are U⁻¹ of its ends, unless U is so near its own ceiling that the mechanism must be
     followed again.
     """
-    seller, form = instance.seller, exponential_form(instance.seller, 0.0)
+    seller, rounding = instance.seller, SAME_AMOUNT * abs(value.value)
     low, high = (in_money(seller, level, top) for level in (value.low, value.high))
-    if form is None or form.aversion * form.scaled(np.array(high)) < INVERTIBLE_EXPONENT:
+    if exponential_form(seller, 0.0) is None:
         return low, high
-    rounding = BRACKET_ROUNDING * abs(value.value)
+    nearly_high = in_money(seller, min(value.high, float(apply(seller, top))) - rounding, top)
+    if high - nearly_high <= AGREEMENT * abs(high):  # U⁻¹ does not magnify the rounding
+        return low, high
     low, high = (in_money(seller, x, top) for x in (value.low - rounding, value.high + rounding))
     if value.evidence is Evidence.SAMPLED:
         return low, high
 
     def from_process(process: Process) -> tuple[float, float]:
-        if form.wealth is None and not process.closed_form and process.lowest >= 0:
-            precision = Precision(aversion=form.aversion, logarithmic=form.aversion * top > STEEP)
-            amount = float(closing(process.run(precision), precision).revenues[0])
-            return amount, amount
+        if aversion := _constant_aversion(seller, process):
+            return cara_interval(process, aversion, process.lowest)
         return evaluate_process(process, seller).certainty_equivalent_interval
 
-    return _by_strongest_method(instance, mechanism, from_process, lambda _: (low, high))
+    return _from_revenue_process(instance, mechanism, from_process) or (low, high)
 
 
-def _by_strongest_method(
-    instance: Instance,
-    mechanism: Mechanism,
-    from_process: Callable[[Process], _Answer],
-    without_process: Callable[[Estimate | None], _Answer],
-) -> _Answer:
-    """Answer from the revenue process, or if that is too large, with the closed form if any."""
+def _from_revenue_process(
+    instance: Instance, mechanism: Mechanism, answer: Callable[[Process], _Answer]
+) -> _Answer | None:
+    """An answer from the revenue process, or None if that is too large."""
     try:
         process = revenue_process(instance, mechanism) or enumerated_process(instance, mechanism)
-        return from_process(process)
+        return answer(process)
     except TooLargeError:
-        pass  # the evidence of the answer shows the weaker method
-    return without_process(_closed_form(instance, mechanism))
+        return None  # the evidence of the caller's answer shows the weaker method
 
 
 def _closed_form(instance: Instance, mechanism: Mechanism) -> Estimate | None:
@@ -345,8 +350,8 @@ def _closed_form_certainty(
 ) -> tuple[float, tuple[float, float]]:
     """U⁻¹ of a closed form, and an interval, since a nearly level U magnifies rounding error."""
     amount = inverse(seller, found.value, min(least, 0.0), greatest)
-    error = BRACKET_ROUNDING * abs(found.value)
+    error = SAME_AMOUNT * abs(found.value)
     ends = sure_amounts(seller, found.low - error, found.high + error, least, greatest)
-    if found.evidence is Evidence.EXACT and ends[1] - ends[0] <= MOST_DROPPED_SHARE * abs(amount):
+    if found.evidence is Evidence.EXACT and ends[1] - ends[0] <= ROUNDING_ALLOWANCE * abs(amount):
         return amount, (amount, amount)
     return amount, ends

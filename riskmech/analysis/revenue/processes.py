@@ -2,21 +2,25 @@
 
 A built-in mechanism may register a process that takes the buyers one at a time. For any other,
 the revenue Σ_i p_i(o) has the mass Pr[v]·Pr[o | v] for each profile v and outcome o.
+
+In an auction with a cost, the profit is first written as the revenue of a sale with none.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
+from attrs import frozen
 
 from riskmech.analysis import profiles
 from riskmech.mechanisms import capabilities
-from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Instance
-from riskmech.model.outcome import Mechanism
+from riskmech.model.arrays import MOST_LISTED
+from riskmech.model.errors import InputError, TooLargeError
+from riskmech.model.instance import Auction, Instance, Repricing, net_of_cost, without_cost
+from riskmech.model.outcome import Mechanism, Outcome
 from riskmech.probability.bracket import Process
-
-MOST_RESULTS = 1_000_000
-"""A mechanism with no process is sampled if all its profiles have more outcomes than this."""
 
 
 def revenue_process(instance: Instance, mechanism: object) -> Process | None:
@@ -34,7 +38,7 @@ def enumerated_process(instance: Instance, mechanism: Mechanism) -> Process:
         for chance, result in profiles.results(instance, mechanism, bids):
             revenues.append(math.fsum(result.payments))
             masses.append(weight * chance)
-        if len(masses) / done * count > MOST_RESULTS:
+        if len(masses) / done * count > MOST_LISTED:
             raise TooLargeError("too many outcomes to list; sample instead")
     return Process.known(np.array(revenues), np.array(masses))
 
@@ -43,3 +47,51 @@ def revenue_range(instance: Instance, mechanism: object) -> tuple[float, float]:
     """The range that sampling assumes: what built-in rules allow, or else 0 to the top revenue."""
     known = capabilities.revenue_range.of(mechanism)
     return known(instance, mechanism) if known else (0.0, instance.top_revenue)
+
+
+def in_profit(instance: Instance, mechanism: Mechanism) -> tuple[Instance, Mechanism]:
+    """An instance with no cost, and a mechanism whose revenue there is this one's profit.
+
+    A built-in mechanism that prices above the cost keeps its type, and so its exact evaluation at
+    any size. Any other has the cost taken from each winner's payment.
+    """
+    if not (isinstance(instance, Auction) and instance.cost):
+        return instance, mechanism
+    if reprice := capabilities.repriced.of(mechanism):
+        with suppress(InputError):
+            return net_of_cost(instance), reprice(Repricing(instance.cost), mechanism)
+    kind = _RunLessCost if hasattr(mechanism, "run") else _LessCost
+    return without_cost(instance), kind(without_cost(instance), mechanism, instance.cost)
+
+
+@frozen(eq=False)
+class _LessCost:
+    """A mechanism whose winners pay `cost` less."""
+
+    auction: Auction
+    mechanism: Any
+    cost: float
+
+    def outcomes(self, bids: Any) -> Iterator[tuple[float, Outcome]]:
+        for chance, result in profiles.results(self.auction, self.mechanism, tuple(bids)):
+            winners = [buyer for buyer, item in enumerate(result.items) if item != profiles.NOTHING]
+            yield chance, self._less(Outcome(winners, result.payments))
+
+    def _less(self, outcome: Outcome) -> Outcome:
+        paid = enumerate(outcome.payments)
+        return Outcome(
+            outcome.winners, [own - self.cost * (i in outcome.winners) for i, own in paid]
+        )
+
+
+class _RunLessCost(_LessCost):
+    """The same, for a mechanism that can draw one outcome without listing them all."""
+
+    def run(self, bids: Any, rng: Any) -> Outcome:
+        return self._less(self.mechanism.run(bids, rng))
+
+
+@capabilities.revenue_range.register(_LessCost, _RunLessCost)
+def _range(instance: Instance, mechanism: _LessCost) -> tuple[float, float]:
+    least, greatest = revenue_range(instance, mechanism.mechanism)
+    return least - mechanism.cost * mechanism.auction.supply, greatest

@@ -16,10 +16,10 @@ from riskmech.model import checks
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Instance
+from riskmech.model.intervals import Sampled, least_mean, mean_between
 from riskmech.model.outcome import Mechanism
 from riskmech.model.preferences import apply, exponential_form, sure_amounts
 from riskmech.model.revenue import Evidence
-from riskmech.model.sampled import Sampled, least_mean, mean_between
 from riskmech.model.utility import Utility
 from riskmech.probability.bracket import Estimate
 
@@ -27,13 +27,13 @@ MOST_SAMPLES = 10_000_000
 """The most profiles that may be asked for."""
 
 DEFAULT_VALUES_DRAWN = 2_000_000
-"""By default about this many single values are drawn, within the two limits below."""
+"""By default about this many single values are drawn, within the two limits below.
+
+No more are ever held in memory at once.
+"""
 
 FEWEST_DEFAULT_SAMPLES = 100
 MOST_DEFAULT_SAMPLES = 20_000
-
-VALUES_PER_BATCH = 1_000_000
-"""At most this many drawn values are held in memory at once."""
 
 
 def draw_revenues(
@@ -45,7 +45,7 @@ def draw_revenues(
     count = checks.whole(default if samples is None else samples, "samples", least=2)
     if count > MOST_SAMPLES:
         raise TooLargeError(f"samples is {count:,}, above the limit; pass at most {MOST_SAMPLES:,}")
-    batch = max(1, VALUES_PER_BATCH // size)
+    batch = max(1, DEFAULT_VALUES_DRAWN // size)
     revenues = [
         math.fsum(profiles.one_result(instance, mechanism, profiles.as_profile(row), rng).payments)
         for start in range(0, count, batch)

@@ -1,3 +1,4 @@
+import itertools
 import math
 import pickle
 import re
@@ -124,7 +125,7 @@ def test_an_interval_allows_for_a_fortune_that_no_draw_saw():
 @pytest.mark.parametrize("distribution", ["bracketed", "sampled"])
 def test_a_large_auction_has_an_exact_mean(distribution, monkeypatch):
     if distribution == "sampled":
-        monkeypatch.setattr("riskmech.probability.pivots.MOST_WORK", 0)
+        monkeypatch.setattr("riskmech.probability.pivots.MOST_ENTRIES", 0)
         monkeypatch.setattr("riskmech.analysis.revenue.sampling.MOST_DEFAULT_SAMPLES", 300)
     auction = auction_of([{1: 0.6, 2: 0.3, 5: 0.1}] * 400, 70)
     design = rm.myerson(auction)
@@ -223,3 +224,30 @@ def test_an_evaluation_with_a_cost_prints_profit(samples):
     for cost, row in ((0, "expected revenue 30"), (10, "expected profit 20")):
         found = rm.evaluate(rm.Auction([buyer], 1, cost=cost), prices, samples=samples)
         assert row in " ".join(str(found).split())
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "units"),
+    [
+        (rm.SecondPrice(1), 1),
+        (Hidden(rm.SecondPrice(1)), 1),
+        (rm.RankedAuction([rm.ScoringRule([1, 100], [1, 2])] * 3, 2), 2),
+    ],
+    ids=["built in", "user's", "two units"],
+)
+def test_a_sampled_interval_allows_for_a_sale_below_cost_that_no_draw_saw(mechanism, units):
+    buyer = rm.Buyer(rm.Distribution([1, 100], [1e-5, 1 - 1e-5]))
+    auction = rm.Auction([buyer] * (units + 1), units, rm.CARA(0.5), cost=90)
+    loss = 0.0
+    for bids in itertools.product([1, 100], repeat=units + 1):
+        chance = math.prod(1e-5 if bid == 1 else 1 - 1e-5 for bid in bids)
+        for share, outcome in mechanism.outcomes(bids):
+            loss += chance * share * math.exp(-0.5 * (outcome.revenue - 90 * len(outcome.winners)))
+    found = rm.evaluate(auction, mechanism, samples=200)
+    assert found.revenue.values == (10 * units,)
+    for truth, (low, high) in (
+        (-2 * math.log(loss), found.certainty_equivalent_interval),
+        (2 * (1 - loss), found.interval),
+        (-89 * units, found.revenue.quantile_interval(0)),
+    ):
+        assert low <= truth <= high
