@@ -8,11 +8,10 @@ Each module holds a mechanism's rule, and below it what follows from the rule, s
 distribution of R under truthful bids. It registers those in `capabilities`, where evaluation,
 audits and printing look them up. Read in this order:
 
-1. `rules`, `capabilities`, `summary`: what all mechanisms share, and how to add one.
+1. `rules`, `capabilities`: what all mechanisms share, and how to add one.
 2. `posted`, `adaptive`: sequential posted-price mechanisms, or SPMs (Theorem 1).
-3. `standard`, `ranked`, `table`: second- and first-price auctions, Myerson's auction, and any
-   deterministic truthful auction.
-4. `menus`, `sequential`, `priority`: random payments for risk-averse buyers (Theorems 2 to 4).
-5. `tabulated`: any mechanism as a table, and payment rules that move risk.
-6. `items`, `tie_rule`, `choice_model`, `copies`: prices for unit-demand buyers (Theorems 5 and 6).
+3. `standard`, `ranked`: second- and first-price auctions, and Myerson's auction.
+4. `tabulated`, `histogram`: any auction as a table, and payment rules that move risk.
+5. `menus`, `sequential`, `priority`: random payments for risk-averse buyers (Theorems 2 to 4).
+6. `items`, `choice_model`, `copies`: prices for unit-demand buyers (Theorems 5 and 6).
 """

@@ -18,12 +18,11 @@ from riskmech.mechanisms.rules import (
     Deterministic,
     checked_bids,
     highest_revenue,
-    is_intact,
     own_units,
     range_up_to_values,
+    runs,
     sale,
 )
-from riskmech.mechanisms.summary import runs
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats, Ints, read_only
 from riskmech.model.cost import Repricing
@@ -214,5 +213,4 @@ def _repriced(change: Repricing, mechanism: AdaptivePrices) -> AdaptivePrices:
 @capabilities.offers_prices.register(AdaptivePrices)
 def _offers_prices(auction: Auction, mechanism: AdaptivePrices) -> bool:
     """Each buyer gets one offer, in a state that only the earlier buyers moved."""
-    fits = len(mechanism.order) == len(auction.buyers)
-    return fits and is_intact(mechanism, prices=mechanism.prices)
+    return len(mechanism.order) == len(auction.buyers)

@@ -102,8 +102,8 @@ offers_prices: Capability[Callable[[Auction, Any], bool]] = Capability()
 """Whether its own tables show that each buyer faces a price that does not depend on its own bid.
 
 The price may be random. The buyer wins when its value reaches that price, and pays nothing else.
-Such a mechanism is DSIC, with ex post participation and no transfers. The fields are read
-afresh, and it is False if one was altered or they are for another number of buyers.
+Such a mechanism is DSIC, with ex post participation and no transfers. It is False if the fields are
+for another number of buyers.
 """
 
 repriced: Capability[Callable[[Repricing, Any], Any]] = Capability()

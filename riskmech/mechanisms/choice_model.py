@@ -1,5 +1,14 @@
 """What a unit-demand buyer takes from the remaining items, and the revenue process that follows.
 
+A buyer with values v_j and prices p_j refuses item j if v_j < p_j. It ranks the other items by
+
+1. the greater surplus v_j − p_j, rounded to a whole number of tie tolerances;
+2. then the higher price;
+3. then the lower index.
+
+The rounding makes 0.4 − 0.1 and 0.6 − 0.3 tie, as they do on paper. Running a mechanism, evaluating
+it and searching for its prices all take the rule from here, so they agree on every tie.
+
 Each item j independently draws a (price, value) pair. List the pairs that the buyer accepts, of all
 items together, from the most preferred down, and call them *entries*. Let entry e belong to item
 j(e) and have probability m_e. If the set S of items remains, then
@@ -11,7 +20,7 @@ so the pair (remaining items, revenue) is a Markov chain over them.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,12 +28,11 @@ import numpy as np
 from attrs import evolve, frozen
 
 from riskmech.mechanisms.posted import PriceLottery
-from riskmech.mechanisms.tie_rule import preference_order, row_tie_tolerance
 from riskmech.model.arrays import Bools, Floats, Ints, remainder, tail_sums
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.instance import Market
-from riskmech.model.tolerances import IMPOSSIBLE_CHOICE, NEAR_ZERO
+from riskmech.model.tolerances import NEAR_ZERO
 from riskmech.probability.bracket import Process
 from riskmech.probability.counts import refusal
 from riskmech.probability.joint_revenue import JointRevenue, Precision, advance, opening
@@ -34,6 +42,42 @@ MOST_WORK = 5_000_000
 
 MOST_ITEMS = 62
 """A set of items is a bit mask in a signed 64-bit integer."""
+
+SURPLUS_TIE = 1e-11
+"""A buyer's surpluses are rounded to this share of its lowest positive price."""
+
+
+def tie_tolerance_of(prices: Iterable[float]) -> float:
+    """The step to which the surpluses of a buyer who may face these prices are rounded."""
+    return SURPLUS_TIE * min((price for price in prices if 0 < price < math.inf), default=1.0)
+
+
+def row_tie_tolerance(row: Iterable[PriceLottery]) -> float:
+    """The tie tolerance of a buyer who faces these lotteries. It is the same for every draw."""
+    return tie_tolerance_of(price for lottery in row for price in lottery.prices)
+
+
+def preference_order(
+    values: Floats, prices: Floats, items: Ints, tie_tolerance: float | Floats
+) -> Ints:
+    """The indices of the offers along the last axis, most preferred first and refused ones last."""
+    surpluses = np.where(values >= prices, np.rint((values - prices) / tie_tolerance), -1.0)
+    keys = np.empty((3, *surpluses.shape))  # lexsort reads its keys from the last to the first
+    keys[2] = -surpluses
+    keys[1], keys[0] = _tie_keys(prices, items)
+    return np.asarray(np.lexsort(keys))
+
+
+def wins_tie(prices: Floats, item: int, rival_prices: Floats, rival_items: Ints) -> Bools:
+    """Whether an item at each price is preferred to each rival offer that has the same surplus."""
+    first, second = _tie_keys(prices, np.asarray(item))
+    rival_first, rival_second = _tie_keys(rival_prices, rival_items)
+    return np.asarray((first < rival_first) | ((first == rival_first) & (second < rival_second)))
+
+
+def _tie_keys(prices: Floats, items: Ints) -> tuple[Floats, Ints]:
+    """Among offers of equal surplus, the one whose pair of keys sorts first is taken."""
+    return -prices, items
 
 
 class Offer(NamedTuple):
@@ -94,18 +138,19 @@ class ChoiceModel:
         """
         of_item = self.items[:, None] == np.arange(remaining.shape[1])
         masses = np.vstack([of_item * self.masses[:, None], self.unwanted])
-        log_tails = np.log(np.maximum(tail_sums(masses.T).T, NEAR_ZERO))  # log T_j(e)
+        with np.errstate(divide="ignore"):  # log T_j(e); a product with log 0 underflows to 0
+            log_tails = np.maximum(np.log(tail_sums(masses.T).T), 2 * math.log(NEAR_ZERO))
         log_tails[:-1][of_item] = 0.0  # the product leaves out j(e)
         chances = np.exp(remaining @ log_tails.T)
         chances[:, :-1] *= remaining[:, self.items] * self.masses
-        return np.where(chances > IMPOSSIBLE_CHOICE, chances, 0.0)
+        return np.asarray(chances)
 
     @property
     def can_underflow(self) -> bool:
         """Whether `choices` may give 0 for a choice that is only very rare."""
         rarest = np.where(self.unwanted > 0, self.unwanted, 1.0)
         np.minimum.at(rarest, self.items, self.masses)
-        return bool(rarest.prod() <= IMPOSSIBLE_CHOICE)
+        return bool(rarest.prod() <= NEAR_ZERO)
 
     def with_even_chances(self) -> "ChoiceModel":
         """A model with the same possible choices, none of them rare."""

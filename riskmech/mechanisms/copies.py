@@ -18,23 +18,26 @@ from riskmech.mechanisms.items import Lotteries, read_lotteries
 from riskmech.mechanisms.posted import PriceLottery, RandomPrices
 from riskmech.mechanisms.rules import (
     BidProfile,
+    BuiltInMechanism,
     checked_bids,
     combinations,
     require_listable,
     sale,
 )
 from riskmech.model import checks, converters
+from riskmech.model.display import short_repr
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, Buyer, Market, require_market
 from riskmech.model.lottery import collected, draw
 from riskmech.model.outcome import Outcome
 from riskmech.model.records import saved_as
-from riskmech.model.tolerances import SOFT_PRICING_EXCESS
+from riskmech.model.tolerances import OPTIMALITY_GAP
 
 _Sales: TypeAlias = dict[int, float]
 """The price paid by each copy that is served."""
 
 
+@short_repr
 @frozen
 class Copies:
     """The single-parameter copy of a market: a buyer for each (buyer, item) pair.
@@ -122,7 +125,7 @@ class Copies:
             for buyer, lottery in zip(self.auction.buyers, flat, strict=True)
         ]
         grid = np.reshape(sales, self.market.shape)
-        if (most := max(grid.sum(axis=0).max(), grid.sum(axis=1).max())) > 1 + SOFT_PRICING_EXCESS:
+        if (most := max(grid.sum(axis=0).max(), grid.sum(axis=1).max())) > 1 + OPTIMALITY_GAP:
             raise InputError(
                 f"a row or column sells {most:.6g} in expectation, above 1; offer prices less often"
             )
@@ -132,11 +135,12 @@ class Copies:
 @final
 @saved_as("ObliviousPricing", "lotteries", "order")
 @frozen
-class ObliviousPricing:
+class ObliviousPricing(BuiltInMechanism):
     """Partially order-oblivious pricing: rows come in `order`, and an adversary orders each row.
 
-    It runs on `Copies.auction`. The adversary knows every value and price, and picks the orders of
-    least revenue. It may take the higher price in one row to block a still higher one later.
+    It runs on `Copies.auction`, with a bid for each copy, row by row. The adversary knows every
+    value and price, and picks the orders of least revenue. It may take the higher price in one row
+    to block a still higher one later. Even `run` refuses a table with too many orders to try.
 
     Parameters
     ----------
@@ -201,39 +205,8 @@ class ObliviousPricing:
         return served or [(taken, sales)]
 
     def outcomes(self, bids: BidProfile) -> tuple[tuple[float, Outcome], ...]:
-        """Every possible outcome of the copies' bids.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            A bid for each copy, row by row.
-
-        Returns
-        -------
-        tuple of (float, Outcome)
-            Each distinct outcome, with its probability.
-
-        Raises
-        ------
-        TooLargeError
-            If there are too many draws of the prices, or orders, to list.
-        """
         return collected((p, self._worst(prices)) for p, prices in combinations(self._offers(bids)))
 
     def run(self, bids: BidProfile, rng: np.random.Generator | int) -> Outcome:
-        """Draw the prices, and sell in the orders of least revenue.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            A bid for each copy, row by row.
-        rng : numpy.random.Generator or int
-            The source of randomness, or a seed.
-
-        Returns
-        -------
-        Outcome
-            The copies that are served, and every copy's payment.
-        """
         source = checks.generator(rng)
         return self._worst([draw(offer, source) for offer in self._offers(bids)])

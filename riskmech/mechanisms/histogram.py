@@ -19,8 +19,14 @@ import numpy as np
 from attrs import field, frozen
 
 from riskmech.mechanisms import capabilities
-from riskmech.mechanisms.menus import level_of
-from riskmech.mechanisms.rules import BidProfile, checked_bids, is_intact, require_listable, sale
+from riskmech.mechanisms.menus import NO_SALE, BuyerOutcome, level_of
+from riskmech.mechanisms.rules import (
+    BidProfile,
+    BuiltInMechanism,
+    checked_bids,
+    require_listable,
+    sale,
+)
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Ints
 from riskmech.model.cost import Repricing
@@ -67,7 +73,7 @@ def _lotteries(
 @final
 @saved_as("HistogramAuction", "supports", "classes", "lotteries")
 @frozen
-class HistogramAuction:
+class HistogramAuction(BuiltInMechanism):
     """A lottery over sales for each histogram of the bids, which treats like buyers alike.
 
     `optimal_dsic` returns one when the optimum is a lottery, or is too large for a `PriceTable`.
@@ -149,18 +155,6 @@ class HistogramAuction:
         return sale(paid, len(self.classes))
 
     def outcomes(self, bids: BidProfile) -> tuple[tuple[float, Outcome], ...]:
-        """Every outcome that these bids can bring.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-
-        Returns
-        -------
-        tuple of (float, Outcome)
-            Each outcome after its probability.
-        """
         buyers, absent = self._read(bids)
         lottery = [(p, _by_type(b)) for p, b in self._lottery_of[tuple(map(len, buyers))]]
         require_listable(
@@ -173,20 +167,6 @@ class HistogramAuction:
         )
 
     def run(self, bids: BidProfile, rng: np.random.Generator | int = 0) -> Outcome:
-        """One outcome, drawn at random.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-        rng : numpy.random.Generator or int
-            The source of the mechanism's internal randomness, or a seed.
-
-        Returns
-        -------
-        Outcome
-            The winners and the payments.
-        """
         buyers, absent = self._read(bids)
         source = checks.generator(rng)
         basket = draw(self._lottery_of[tuple(map(len, buyers))], source)
@@ -232,6 +212,28 @@ def is_deterministic(mechanism: HistogramAuction) -> bool:
     )
 
 
+def baskets_at(mechanism: HistogramAuction, histogram: Iterable[int]) -> _Lottery:
+    """The (probability, basket) pairs of one histogram of the types."""
+    return mechanism._lottery_of[tuple(histogram)]
+
+
+def facing(
+    mechanism: HistogramAuction, rivals: Sequence[int], buyer: int, bid: float
+) -> tuple[tuple[float, BuyerOutcome], ...]:
+    """What one bid brings against this histogram of the others."""
+    own_class = mechanism.classes[buyer]
+    if (level := level_of(mechanism.supports[own_class], bid)) < 0:
+        return ((1.0, NO_SALE),)
+    own = sum(map(len, mechanism.supports[:own_class])) + level
+    histogram = [count + (other == own) for other, count in enumerate(rivals)]
+    lottery = []
+    for chance, basket in baskets_at(mechanism, histogram):
+        sales = [BuyerOutcome(True, price) for winner, price in basket if winner == own]
+        lottery += [(chance / histogram[own], sold) for sold in sales]
+        lottery.append((chance * (1 - len(sales) / histogram[own]), NO_SALE))
+    return collected(lottery)
+
+
 @capabilities.summary.register(HistogramAuction)
 def _summary(mechanism: HistogramAuction) -> str:
     kind = "sales" if is_deterministic(mechanism) else "a lottery over sales"
@@ -268,9 +270,7 @@ def _process(instance: Instance, mechanism: HistogramAuction) -> Process | None:
 @capabilities.offers_prices.register(HistogramAuction)
 def _offers_prices(auction: Auction, mechanism: HistogramAuction) -> bool:
     """Whether, against any rivals, every value meets the prices that the top value meets."""
-    if not is_intact(mechanism) or len(mechanism.classes) != len(auction.buyers):
-        return False
-    if tuple(mechanism._lottery_of.values()) != mechanism.lotteries:
+    if len(mechanism.classes) != len(auction.buyers):
         return False
     histograms, values = mechanism._histograms, np.concatenate(mechanism.supports)
     owners = np.repeat(np.arange(len(mechanism.supports)), list(map(len, mechanism.supports)))

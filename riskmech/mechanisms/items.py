@@ -2,7 +2,7 @@
 
 Buyer i has a value v_ij for item j and is offered it at a price p_ij. The buyers come in a fixed
 order. Of the remaining items, each takes the one that maximizes v_ij − p_ij, unless that is
-negative; `tie_rule` settles ties. No bid moves a price, so the mechanism is DSIC.
+negative; `choice_model` settles ties. No bid moves a price, so the mechanism is DSIC.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,10 +13,15 @@ import numpy as np
 from attrs import Factory, field, frozen
 
 from riskmech.mechanisms import capabilities, choice_model
+from riskmech.mechanisms.choice_model import preference_order, row_tie_tolerance, tie_tolerance_of
 from riskmech.mechanisms.posted import PriceLottery
-from riskmech.mechanisms.rules import checked_bids, combinations
-from riskmech.mechanisms.summary import first_few, price_text
-from riskmech.mechanisms.tie_rule import preference_order, row_tie_tolerance, tie_tolerance_of
+from riskmech.mechanisms.rules import (
+    BuiltInMechanism,
+    checked_bids,
+    combinations,
+    first_few,
+    price_text,
+)
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats
 from riskmech.model.errors import InputError
@@ -63,7 +68,7 @@ def _sell_in_order(
 @final
 @saved_as("ItemPrices", "prices", "order")
 @frozen
-class ItemPrices:
+class ItemPrices(BuiltInMechanism):
     """An SPM for distinct items: a price for each buyer and item, and an order of buyers.
 
     Each buyer in turn takes the remaining item of greatest surplus, if that is not negative. On a
@@ -110,18 +115,6 @@ class ItemPrices:
         return tuple(tuple(PriceLottery([price], [1.0]) for price in row) for row in self.prices)
 
     def outcomes(self, bids: BidTable) -> tuple[tuple[float, Assignment], ...]:
-        """The one outcome of a table of bids.
-
-        Parameters
-        ----------
-        bids : table of float
-            `bids[i][j]` is buyer i's bid for item j.
-
-        Returns
-        -------
-        tuple of (float, Assignment)
-            One pair, whose probability is 1.
-        """
         return ((1.0, self.run(bids)),)
 
     def run(self, bids: BidTable, rng: np.random.Generator | int | None = None) -> Assignment:
@@ -159,7 +152,7 @@ def read_lotteries(given: Iterable[Iterable[PriceLottery]]) -> Lotteries:
 @final
 @saved_as("RandomItemPrices", "lotteries", "order")
 @frozen
-class RandomItemPrices:
+class RandomItemPrices(BuiltInMechanism):
     """An SPM for distinct items in which each price is drawn independently from a lottery.
 
     Once the prices are drawn, it runs as `ItemPrices` does.
@@ -211,41 +204,10 @@ class RandomItemPrices:
         return _sell_in_order(np.reshape(prices, bids.shape), self.order, tie_tolerances, bids)
 
     def outcomes(self, bids: BidTable) -> tuple[tuple[float, Assignment], ...]:
-        """Every possible outcome of a table of bids.
-
-        Parameters
-        ----------
-        bids : table of float
-            `bids[i][j]` is buyer i's bid for item j.
-
-        Returns
-        -------
-        tuple of (float, Assignment)
-            Each distinct outcome, with its probability.
-
-        Raises
-        ------
-        TooLargeError
-            If there are too many draws of the prices to list. `run` has no such limit.
-        """
         table, offers = self._offers(bids)
         return collected((p, self._outcome(prices, table)) for p, prices in combinations(offers))
 
     def run(self, bids: BidTable, rng: np.random.Generator | int) -> Assignment:
-        """Draw the prices, and sell the items to buyers who bid these values.
-
-        Parameters
-        ----------
-        bids : table of float
-            `bids[i][j]` is buyer i's bid for item j.
-        rng : numpy.random.Generator or int
-            The source of randomness, or a seed.
-
-        Returns
-        -------
-        Assignment
-            Each buyer's item, or None, and its payment.
-        """
         table, offers = self._offers(bids)
         source = checks.generator(rng)
         return self._outcome([draw(offer, source) for offer in offers], table)

@@ -16,19 +16,20 @@ from attrs import Factory, evolve, field, frozen
 from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.rules import (
     BidProfile,
+    BuiltInMechanism,
     Deterministic,
     alike,
-    are_intact,
     checked_bids,
     combinations,
+    first_few,
     for_each_buyer,
     highest_revenue,
-    is_intact,
     own_units,
+    price_text,
     range_up_to_values,
+    runs,
     sale,
 )
-from riskmech.mechanisms.summary import first_few, price_text, runs
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.cost import Repricing
@@ -169,7 +170,7 @@ def _lotteries(given: Iterable[PriceLottery]) -> tuple[PriceLottery, ...]:
 @final
 @saved_as("RandomPrices", "lotteries", "units")
 @frozen
-class RandomPrices:
+class RandomPrices(BuiltInMechanism):
     """A randomized SPM: prices are drawn independently, and the highest is offered first.
 
     Parameters
@@ -200,23 +201,6 @@ class RandomPrices:
     units: int = field(converter=converters.units)
 
     def outcomes(self, bids: BidProfile) -> tuple[tuple[float, Outcome], ...]:
-        """Every outcome that these bids can bring.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-
-        Returns
-        -------
-        tuple of (float, Outcome)
-            Each outcome after its probability.
-
-        Raises
-        ------
-        TooLargeError
-            If the outcomes are too many to list. `run` has no such limit.
-        """
         bids = checked_bids(bids, len(self.lotteries))
         offers = [lottery.facing(bid) for lottery, bid in zip(self.lotteries, bids, strict=True)]
         return collected(
@@ -225,20 +209,6 @@ class RandomPrices:
         )
 
     def run(self, bids: BidProfile, rng: np.random.Generator | int) -> Outcome:
-        """One outcome, drawn at random.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-        rng : numpy.random.Generator or int
-            The source of the mechanism's internal randomness, or a seed.
-
-        Returns
-        -------
-        Outcome
-            The winners and the payments.
-        """
         bids, source = checked_bids(bids, len(self.lotteries)), checks.generator(rng)
         prices = [
             draw(list(zip(lottery.probabilities, lottery.prices, strict=True)), source)
@@ -348,12 +318,10 @@ def _random_repriced(change: Repricing, mechanism: RandomPrices) -> RandomPrices
 @capabilities.offers_prices.register(PostedPrices)
 def _posted_offers_prices(auction: Auction, mechanism: PostedPrices) -> bool:
     """Each buyer gets one offer, if the earlier buyers left a unit."""
-    return is_intact(mechanism) and len(mechanism.prices) == len(auction.buyers)
+    return len(mechanism.prices) == len(auction.buyers)
 
 
 @capabilities.offers_prices.register(RandomPrices)
 def _random_offers_prices(auction: Auction, mechanism: RandomPrices) -> bool:
     """Each draw is a posted-price mechanism."""
-    lotteries = mechanism.lotteries
-    fits = is_intact(mechanism) and len(lotteries) == len(auction.buyers)
-    return fits and are_intact(lotteries, PriceLottery)
+    return len(mechanism.lotteries) == len(auction.buyers)

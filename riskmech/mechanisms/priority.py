@@ -29,6 +29,7 @@ from riskmech.mechanisms.menus import (
 )
 from riskmech.mechanisms.rules import (
     BidProfile,
+    BuiltInMechanism,
     checked_bids,
     combinations,
     own_units,
@@ -44,7 +45,7 @@ from riskmech.model.outcome import Outcome
 from riskmech.model.preferences import apply, is_linear
 from riskmech.model.records import saved_as
 from riskmech.model.revenue import Evidence
-from riskmech.model.tolerances import BRACKET_ROUNDING, NEAR_ZERO, WIN_CHANCE_ERROR
+from riskmech.model.tolerances import NEAR_ZERO, SAME_AMOUNT, WIN_CHANCE_ERROR
 from riskmech.probability.bracket import Estimate
 from riskmech.probability.ranking import RankedPairs
 
@@ -85,7 +86,7 @@ def _rankings(given: Iterable[Iterable[Iterable[int]]]) -> tuple[tuple[tuple[int
     "PriorityLottery", "groups", "rankings", "probabilities", "chosen", "passed_over", "units"
 )
 @frozen
-class PriorityLottery:
+class PriorityLottery(BuiltInMechanism):
     """Draw a ranking of (buyer, value) pairs, and choose the best pairs among the bids.
 
     A chosen buyer draws an allocation and payment from one menu, and any other buyer from a
@@ -158,10 +159,6 @@ class PriorityLottery:
             for own in zip(*self.rankings, strict=True)
         ]
 
-    def _ranks_of(self, group: int, bid: float) -> Floats:
-        """The rank of one bid in each ranking."""
-        return self._rank_tables[group][:, level_of(self.chosen[group].values, bid)]
-
     def _menus(self, picked: frozenset[int]) -> list[Menu]:
         return [
             (self.chosen if buyer in picked else self.passed_over)[group]
@@ -169,23 +166,6 @@ class PriorityLottery:
         ]
 
     def outcomes(self, bids: BidProfile) -> tuple[tuple[float, Outcome], ...]:
-        """Every outcome that these bids can bring.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-
-        Returns
-        -------
-        tuple of (float, Outcome)
-            Each outcome after its probability.
-
-        Raises
-        ------
-        TooLargeError
-            If the outcomes are too many to list. `run` has no such limit.
-        """
         bids = checked_bids(bids, len(self.groups))
         choices = collected(
             (weight * chance, picked)
@@ -203,24 +183,16 @@ class PriorityLottery:
         return collected(found)
 
     def run(self, bids: BidProfile, rng: np.random.Generator | int) -> Outcome:
-        """One outcome, drawn at random.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-        rng : numpy.random.Generator or int
-            The source of the mechanism's internal randomness, or a seed.
-
-        Returns
-        -------
-        Outcome
-            The winners and the payments.
-        """
         bids, source = checked_bids(bids, len(self.groups)), checks.generator(rng)
         ranking = draw(list(zip(self.probabilities, self.rankings, strict=True)), source)
         picked = draw_best_ranked(self._ranks(ranking, bids), self.units, source)
         return settle([draw(own, source) for own in map(Menu.lottery, self._menus(picked), bids)])
+
+
+def ranks_of(mechanism: PriorityLottery, group: int, bids: Sequence[float]) -> Floats:
+    """Bids × rankings: the rank of each of these bids by a buyer of this group."""
+    levels = [level_of(mechanism.chosen[group].values, bid) for bid in bids]
+    return mechanism._rank_tables[group].T[levels]
 
 
 capabilities.stock_limit.register(PriorityLottery)(own_units)
@@ -278,11 +250,10 @@ def _own_lotteries(
     groups = list(mechanism.groups)
     checked_bids([0.0, *others], len(groups))
     group = groups.pop(buyer)
-    rivals = np.array(list(map(mechanism._ranks_of, groups, others)), float)
+    rivals = np.array([ranks_of(mechanism, g, [b]) for g, b in zip(groups, others, strict=True)])
     rivals = rivals.reshape(len(groups), len(mechanism.rankings))
     lotteries = []
-    for report in reports:
-        own = mechanism._ranks_of(group, report)
+    for report, own in zip(reports, ranks_of(mechanism, group, reports), strict=True):
         places = mechanism.units - (rivals < own).sum(axis=0)
         shares = np.clip(places / ((rivals == own).sum(axis=0) + 1), 0, 1) * np.isfinite(own)
         chances = np.array([shares, 1 - shares]) @ mechanism.probabilities
@@ -352,7 +323,7 @@ def _value(auction: Auction, mechanism: PriorityLottery) -> Estimate | None:
         for first, members, menu in zip(firsts, copies, mechanism.passed_over, strict=True)
     )
     low, value, high = apply(auction.seller, revenue + np.array([-error, 0, error])).tolist()
-    if error <= BRACKET_ROUNDING * abs(revenue):
+    if error <= SAME_AMOUNT * abs(revenue):
         return Estimate.exact(value)
     return Estimate(low, low, high, Evidence.BRACKETED)
 

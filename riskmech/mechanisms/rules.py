@@ -1,9 +1,11 @@
-"""What all built-in mechanisms share: reading bids, listing outcomes and bounding revenue.
+"""What all built-in mechanisms share: their two methods, and the helpers that those need.
 
 A deterministic mechanism states only its rule from bids to an outcome. A randomized one lists the
-product of independent lotteries, whose size is checked before any of it is built.
+product of independent lotteries, whose size is checked before any of it is built. The last part
+of this module has the phrases in which a mechanism describes itself.
 """
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -13,6 +15,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from attrs import evolve
 
+from riskmech.mechanisms import capabilities
 from riskmech.model import checks
 from riskmech.model.arrays import Ints
 from riskmech.model.distribution import Distribution
@@ -24,11 +27,59 @@ from riskmech.model.outcome import Outcome
 MOST_OUTCOMES = 200_000
 """`outcomes` refuses to list more cases than this. `run` has no limit."""
 
+MOST_PARTS = 8
+"""A summary lists at most this many prices or buyers."""
+
 BidProfile: TypeAlias = Iterable[float]
 _T = TypeVar("_T")
 
 
-class Deterministic(ABC):
+class BuiltInMechanism(ABC):
+    """The two methods of every built-in mechanism, which inherits their descriptions from here."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def outcomes(self, bids: Any) -> tuple[tuple[float, Any], ...]:
+        """Every outcome that these bids can bring.
+
+        Parameters
+        ----------
+        bids : iterable of float, or table of float
+            One non-negative bid for each buyer. In a market, `bids[i][j]` is buyer i's bid for
+            item j.
+
+        Returns
+        -------
+        tuple of (float, Outcome or Assignment)
+            Each outcome after its probability. A deterministic mechanism has just one.
+
+        Raises
+        ------
+        TooLargeError
+            If the outcomes are too many to list. `run` draws one without listing them.
+        """
+
+    @abstractmethod
+    def run(self, bids: Any, rng: np.random.Generator | int) -> Any:
+        """One outcome, drawn at random.
+
+        Parameters
+        ----------
+        bids : iterable of float, or table of float
+            One non-negative bid for each buyer. In a market, `bids[i][j]` is buyer i's bid for
+            item j.
+        rng : numpy.random.Generator or int
+            The source of the mechanism's internal randomness, or a seed.
+
+        Returns
+        -------
+        Outcome or Assignment
+            The winners, or in a market each buyer's item, and the payments.
+        """
+
+
+class Deterministic(BuiltInMechanism):
     """A mechanism with no internal randomness."""
 
     __slots__ = ()
@@ -37,18 +88,6 @@ class Deterministic(ABC):
     def _decide(self, bids: BidProfile) -> Outcome: ...
 
     def outcomes(self, bids: BidProfile) -> tuple[tuple[float, Outcome], ...]:
-        """The one outcome of these bids, with probability 1.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-
-        Returns
-        -------
-        tuple of (float, Outcome)
-            Each outcome after its probability.
-        """
         return ((1.0, self._decide(bids)),)
 
     def run(self, bids: BidProfile, rng: np.random.Generator | int | None = None) -> Outcome:
@@ -143,6 +182,37 @@ def own_units(mechanism: Any) -> int | None:
     """The `stock_limit` of a mechanism that stops selling at its `units`."""
     units: int | None = mechanism.units
     return units
+
+
+def money(amount: float) -> str:
+    """The fewest digits that read back as this amount. A price rounded up could sell nothing."""
+    return f"{float(amount) + 0.0:,}".removesuffix(".0")
+
+
+def price_text(price: float) -> str:
+    """A price as `money`, or "no offer" for infinity."""
+    return money(price) if price < math.inf else "no offer"
+
+
+def first_few(parts: Iterable[str], separator: str = ", ") -> str:
+    """The first `MOST_PARTS` parts joined, with an ellipsis if there are more."""
+    shown = list(itertools.islice(parts, MOST_PARTS + 1))
+    return separator.join(shown[:MOST_PARTS] + ["…"] * (len(shown) > MOST_PARTS))
+
+
+def runs(prices: Iterable[float]) -> str:
+    """Prices in order, with equal neighbours counted."""
+    counted = ((len(list(run)), price) for price, run in itertools.groupby(prices))
+    return first_few(
+        f"{count:,} at {money(price)}" if price < math.inf else f"{count:,} with no offer"
+        for count, price in counted
+    )
+
+
+def summarize(mechanism: object) -> str:
+    """The line that the mechanism registered, or else the name of its class."""
+    describe = capabilities.summary.of(mechanism)
+    return describe(mechanism) if describe else type(mechanism).__name__
 
 
 def is_intact(record: Any, **arrays: Any) -> bool:

@@ -26,8 +26,14 @@ from riskmech.mechanisms.menus import (
     read_menus,
     settle,
 )
-from riskmech.mechanisms.rules import BidProfile, checked_bids, own_units, require_listable
-from riskmech.mechanisms.summary import first_few
+from riskmech.mechanisms.rules import (
+    BidProfile,
+    BuiltInMechanism,
+    checked_bids,
+    first_few,
+    own_units,
+    require_listable,
+)
 from riskmech.model import checks, converters
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, Instance, require_auction, require_size
@@ -42,23 +48,13 @@ MOST_ROUNDS = 1_000_000
 """The greatest finite number of rounds."""
 
 MOST_WORK = 2_000_000
-"""The limit on states × buyers for following a random order."""
+"""The limit on states × buyers for following a random order, and on orders × rounds."""
 
 MOST_PROFILES_AND_ORDERS = 50_000
 """`Rounds` with no revenue process is sampled if profiles × orders is above this."""
 
-OUTCOMES_PER_ORDER = 1_000
-"""Listing one order costs as much as this many outcomes, so five buyers can be listed."""
-
-ROUNDS_PER_OUTCOME = 10
-"""The chance of an order costs as much as one more outcome for this many rounds."""
-
-LARGEST_FACTORIAL = 20
-"""Orders are counted for at most this many buyers, which is far past every limit."""
-
-
-def _count_orders(buyers: int) -> int:
-    return math.factorial(min(buyers, LARGEST_FACTORIAL))
+MOST_ORDERED_BUYERS = 5
+"""`Rounds.outcomes` lists the orders of at most this many buyers."""
 
 
 def _listed(
@@ -97,7 +93,7 @@ def _drawn(
 @final
 @saved_as("Sequential", "menus", "units", "order")
 @frozen
-class Sequential:
+class Sequential(BuiltInMechanism):
     """Show each buyer a menu, in a fixed order, until the units are sold.
 
     It is truthful in expectation if each menu is truthful on its own.
@@ -140,41 +136,10 @@ class Sequential:
         checks.same_length(menus=self.menus, order=self.order)
 
     def outcomes(self, bids: BidProfile) -> tuple[tuple[float, Outcome], ...]:
-        """Every outcome that these bids can bring.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-
-        Returns
-        -------
-        tuple of (float, Outcome)
-            Each outcome after its probability.
-
-        Raises
-        ------
-        TooLargeError
-            If the outcomes are too many to list. `run` has no such limit.
-        """
         bids = checked_bids(bids, len(self.menus))
         return collected(_listed(self.menus, self.order, self.units or math.inf, bids))
 
     def run(self, bids: BidProfile, rng: np.random.Generator | int) -> Outcome:
-        """One outcome, drawn at random.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-        rng : numpy.random.Generator or int
-            The source of the mechanism's internal randomness, or a seed.
-
-        Returns
-        -------
-        Outcome
-            The winners and the payments.
-        """
         bids, source = checked_bids(bids, len(self.menus)), checks.generator(rng)
         return _drawn(self.menus, self.order, self.units or math.inf, bids, source)
 
@@ -189,7 +154,7 @@ def round_count(given: int | None) -> int | None:
 @final
 @saved_as("Rounds", "menus", "units", "rounds")
 @frozen
-class Rounds:
+class Rounds(BuiltInMechanism):
     """Call buyers at random over several rounds, and show each called buyer a menu.
 
     In each of L rounds, each buyer who is still waiting is called with probability 1/L.
@@ -233,26 +198,8 @@ class Rounds:
         return chance_of_call(self.rounds)
 
     def outcomes(self, bids: BidProfile) -> tuple[tuple[float, Outcome], ...]:
-        """Every outcome that these bids can bring.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-
-        Returns
-        -------
-        tuple of (float, Outcome)
-            Each outcome after its probability.
-
-        Raises
-        ------
-        TooLargeError
-            If the outcomes are too many to list. `run` has no such limit.
-        """
         bids = checked_bids(bids, len(self.menus))
-        cost_per_order = OUTCOMES_PER_ORDER + (self.rounds or 0) // ROUNDS_PER_OUTCOME
-        require_listable(_count_orders(len(bids)) * cost_per_order)
+        _count_orders(self)
         found: list[tuple[float, Outcome]] = []
         for weight, order in orders_of_rounds(len(bids), self.rounds):
             listed = _listed(self.menus, order, self.units, bids)
@@ -261,20 +208,6 @@ class Rounds:
         return collected(found)
 
     def run(self, bids: BidProfile, rng: np.random.Generator | int) -> Outcome:
-        """One outcome, drawn at random.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-        rng : numpy.random.Generator or int
-            The source of the mechanism's internal randomness, or a seed.
-
-        Returns
-        -------
-        Outcome
-            The winners and the payments.
-        """
         bids, source = checked_bids(bids, len(self.menus)), checks.generator(rng)
         if self.rounds is None:
             times = source.exponential(size=len(bids))
@@ -284,9 +217,17 @@ class Rounds:
         return _drawn(self.menus, order, self.units, bids, source)
 
 
+def _count_orders(mechanism: Rounds) -> int:
+    """The number of orders of all the buyers, or an error if they are too many to list."""
+    count, rounds = len(mechanism.menus), mechanism.rounds or 1
+    if count > MOST_ORDERED_BUYERS or math.factorial(count) * rounds > MOST_WORK:
+        raise TooLargeError(
+            "these buyers and rounds have too many orders to list; draw one with run(bids, rng)"
+        )
+    return math.factorial(count)
+
+
 capabilities.stock_limit.register(Sequential, Rounds)(own_units)
-
-
 capabilities.shows_menus_in_turn.declare(Sequential, Rounds)
 
 
@@ -340,7 +281,7 @@ def _rounds_process(instance: Instance, mechanism: Rounds) -> Process | None:
     auction, count = require_auction(instance), len(mechanism.menus)
     if mechanism.rounds is not None or _losers_pay(mechanism.menus):
         profiles = math.prod(float(len(buyer.values.values)) for buyer in auction.buyers)
-        if profiles * _count_orders(count) > MOST_PROFILES_AND_ORDERS:
+        if profiles * _count_orders(mechanism) > MOST_PROFILES_AND_ORDERS:
             raise TooLargeError("too many profiles and orders to list; sample instead")
         return None
     steps = _steps(auction, [menu.scaled(mechanism.chance_of_call) for menu in mechanism.menus])

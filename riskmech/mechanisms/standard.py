@@ -17,14 +17,14 @@ from riskmech.mechanisms.menus import level_of
 from riskmech.mechanisms.priority import best_ranked, draw_best_ranked
 from riskmech.mechanisms.rules import (
     BidProfile,
+    BuiltInMechanism,
     Deterministic,
     checked_bids,
-    is_intact,
     own_units,
+    price_text,
     range_up_to_values,
     sale,
 )
-from riskmech.mechanisms.summary import price_text
 from riskmech.model import checks, converters
 from riskmech.model.cost import Repricing
 from riskmech.model.instance import Auction, Instance, require_auction
@@ -79,7 +79,7 @@ class SecondPrice(Deterministic):
 @final
 @saved_as("FirstPriceEquilibrium", "values", "bids", "units")
 @frozen
-class FirstPriceEquilibrium:
+class FirstPriceEquilibrium(BuiltInMechanism):
     """A first-price auction that bids on behalf of its buyers, who report their values.
 
     The highest reports win and pay their own bids, and ties are broken by lot. A report is rounded
@@ -122,41 +122,10 @@ class FirstPriceEquilibrium:
         return sale({buyer: self.bids[int(-ranks[buyer])] for buyer in winners}, len(ranks))
 
     def outcomes(self, bids: BidProfile) -> tuple[tuple[float, Outcome], ...]:
-        """Every outcome that these reported values can bring.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-
-        Returns
-        -------
-        tuple of (float, Outcome)
-            Each outcome after its probability.
-
-        Raises
-        ------
-        TooLargeError
-            If the outcomes are too many to list. `run` has no such limit.
-        """
         ranks = self._ranks(bids)
         return tuple((p, self._sale(ranks, won)) for p, won in best_ranked(ranks, self.units))
 
     def run(self, bids: BidProfile, rng: np.random.Generator | int) -> Outcome:
-        """One outcome, drawn at random.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-        rng : numpy.random.Generator or int
-            The source of the mechanism's internal randomness, or a seed.
-
-        Returns
-        -------
-        Outcome
-            The winners and the payments.
-        """
         ranks = self._ranks(bids)
         return self._sale(ranks, draw_best_ranked(ranks, self.units, checks.generator(rng)))
 
@@ -170,11 +139,6 @@ def _summary(mechanism: SecondPrice) -> str:
     return f"reserve {price_text(mechanism.reserve)}"
 
 
-def _second_price_revenue(values: list[float], units: int, reserve: float) -> float:
-    entered = sorted((value for value in values if value >= reserve), reverse=True)
-    return units * entered[units] if len(entered) > units else reserve * len(entered)
-
-
 @capabilities.revenue_process.register(SecondPrice)
 def _second_price_process(instance: Instance, mechanism: SecondPrice) -> Process:
     """The distribution of revenue, from that of D(t) at the reserve and each value above it."""
@@ -186,8 +150,7 @@ def _second_price_process(instance: Instance, mechanism: SecondPrice) -> Process
     process = Process.known(revenues, np.append(demand[0, :-1], clearing_chances(demand)))
     # Revenue rises with each value, so its extremes are at the ends of the supports.
     supports = [buyer.values.values for buyer in auction.buyers]
-    lowest = _second_price_revenue([support[0] for support in supports], units, reserve)
-    highest = _second_price_revenue([support[-1] for support in supports], units, reserve)
+    lowest, highest = (mechanism.run([own[end] for own in supports]).revenue for end in (0, -1))
     return evolve(process, lowest=lowest, highest=highest)
 
 
@@ -216,4 +179,4 @@ def _repriced(change: Repricing, mechanism: SecondPrice) -> SecondPrice:
 @capabilities.offers_prices.register(SecondPrice)
 def _offers_prices(auction: Auction, mechanism: SecondPrice) -> bool:
     """The price is the reserve or the k-th best rival bid. A tie lost at it is worth nothing."""
-    return is_intact(mechanism)
+    return True

@@ -1,5 +1,8 @@
 """Mechanisms whose payments or outcomes are looked up by the reported values.
 
+`PriceTable` holds any deterministic truthful auction. By the taxation principle, such an auction
+offers buyer i a price p_i(b_{−i}), and sells exactly when b_i ≥ p_i(b_{−i}).
+
 `OutcomeTable` holds any mechanism. The other two keep the winners of a base mechanism, and move
 risk by changing its payments. `Insured` takes the risk in payments off the buyers. `RiskTransfer`
 takes all risk off the seller: with m_i(v_i) the interim payment, buyer i pays::
@@ -8,28 +11,111 @@ takes all risk off the seller: with m_i(v_i) the interim payment, buyer i pays::
 
 with indices in a circle. Each interim payment stays as it is, and revenue is always Σ_i E m_i.
 
-A bid is rounded down to its buyer's support. A buyer who bids below it neither wins nor pays, and
-counts as the lowest value for everyone else. So no bid outside the support helps a buyer.
+In these three, a bid is rounded down to its buyer's support. A buyer who bids below it neither wins
+nor pays, and counts as the lowest value for everyone else. So no bid outside the support helps.
 """
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import final
+from typing import Any, TypeAlias, final
 
 import numpy as np
 from attrs import field, frozen
 
 from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.menus import level_of
-from riskmech.mechanisms.rules import BidProfile, checked_bids
+from riskmech.mechanisms.rules import (
+    BidProfile,
+    BuiltInMechanism,
+    Deterministic,
+    checked_bids,
+    sale,
+)
 from riskmech.model import checks, converters
+from riskmech.model.cost import Repricing
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Instance, require_auction, require_size
+from riskmech.model.instance import Auction, Instance, require_auction, require_size
 from riskmech.model.lottery import collected, draw
 from riskmech.model.outcome import Mechanism, Outcome
 from riskmech.model.records import saved_as
 from riskmech.probability.bracket import Process
+
+_Source: TypeAlias = np.random.Generator | None
+_Lottery: TypeAlias = Iterable[tuple[float, Outcome]]
+
+
+@final
+@saved_as("PriceTable", "supports", "prices")
+@frozen
+class PriceTable(Deterministic):
+    """Offer each buyer a price that is looked up by the other buyers' bids.
+
+    For the look-up, each bid is rounded down to its buyer's support, or up to the lowest value in
+    it. The table itself must see to it that no more units are sold than there are.
+
+    Parameters
+    ----------
+    supports : iterable of iterables of float
+        The ascending values of each buyer.
+    prices : iterable of iterables of float
+        Buyer i faces `prices[i][c]`, where c numbers the profiles of the others' values, with the
+        last buyer's varying fastest. `math.inf` is no offer.
+
+    Raises
+    ------
+    InputError
+        If a buyer does not have one price for each profile of the others' values.
+
+    Examples
+    --------
+    >>> import riskmech as rm
+    >>> auction = rm.PriceTable([[10, 30], [10, 30]], prices=[[10, 30], [30, float("inf")]])
+    >>> auction.run([30, 10]).payments, auction.run([30, 30]).payments
+    ((10.0, 0.0), (30.0, 0.0))
+    """
+
+    supports: tuple[tuple[float, ...], ...] = field(converter=converters.supports)
+    prices: tuple[tuple[float, ...], ...] = field(converter=converters.price_rows)
+
+    def __attrs_post_init__(self) -> None:
+        checks.same_length(supports=self.supports, prices=self.prices)
+        profiles = math.prod(map(len, self.supports))
+        for buyer, (support, row) in enumerate(zip(self.supports, self.prices, strict=True)):
+            if len(row) * len(support) != profiles:
+                raise InputError(
+                    f"buyer {buyer} has {len(row)} prices; give one for each choice of other bids"
+                )
+
+    def _decide(self, bids: BidProfile) -> Outcome:
+        bids = checked_bids(bids, len(self.supports))
+        levels = [max(level, 0) for level in map(level_of, self.supports, bids)]
+        paid = {}
+        for buyer, bid in enumerate(bids):
+            case = 0
+            for other, level in enumerate(levels):
+                if other != buyer:
+                    case = case * len(self.supports[other]) + level
+            if bid >= self.prices[buyer][case]:
+                paid[buyer] = self.prices[buyer][case]
+        return sale(paid, len(bids))
+
+
+@capabilities.summary.register(PriceTable)
+def _summary(mechanism: PriceTable) -> str:
+    cases = sum(map(len, mechanism.prices))
+    return f"a price for each of {cases:,} pairs of a buyer and the others' bids"
+
+
+@capabilities.repriced.register(PriceTable)
+def _repriced(change: Repricing, mechanism: PriceTable) -> PriceTable:
+    return PriceTable(map(change.support, mechanism.supports), map(change.offers, mechanism.prices))
+
+
+@capabilities.offers_prices.register(PriceTable)
+def _offers_prices(auction: Auction, mechanism: PriceTable) -> bool:
+    """Each price is looked up by the other buyers' bids alone."""
+    return len(mechanism.prices) == len(auction.buyers)
 
 
 def _without(absent: set[int], outcome: Outcome) -> Outcome:
@@ -41,55 +127,37 @@ def _without(absent: set[int], outcome: Outcome) -> Outcome:
 
 
 @frozen
-class _Tabulated(ABC):
+class _Tabulated(BuiltInMechanism):
     """A mechanism that sees each bid only as an index into its buyer's support."""
 
     supports: tuple[tuple[float, ...], ...] = field(converter=converters.supports)
 
     @abstractmethod
-    def _lookup(self, levels: list[int]) -> Iterable[tuple[float, Outcome]]: ...
+    def _lookup(self, levels: list[int], rng: _Source) -> _Lottery:
+        """The outcomes at these indices. Given a generator, it may draw one and list only that."""
 
-    def _reports(self, levels: list[int]) -> tuple[float, ...]:
-        return tuple(support[level] for support, level in zip(self.supports, levels, strict=True))
+    def _winners(self, base: Any, levels: list[int], rng: _Source) -> _Lottery:
+        """`_lookup` in a base mechanism."""
+        reports = tuple(own[level] for own, level in zip(self.supports, levels, strict=True))
+        drawn = rng and hasattr(base, "run")
+        return [(1.0, base.run(reports, rng))] if drawn else list(base.outcomes(reports))
 
     def _require_rows(self, table: Sequence[Sequence[float]]) -> None:
         if list(map(len, table)) != list(map(len, self.supports)):
             raise InputError("the payments do not fit the supports; give one for each value")
 
-    def outcomes(self, bids: BidProfile) -> tuple[tuple[float, Outcome], ...]:
-        """Every outcome that these bids can bring.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-
-        Returns
-        -------
-        tuple of (float, Outcome)
-            Each outcome after its probability.
-        """
+    def _lottery(self, bids: BidProfile, rng: _Source) -> tuple[tuple[float, Outcome], ...]:
         levels = list(map(level_of, self.supports, checked_bids(bids, len(self.supports))))
         absent = {buyer for buyer, level in enumerate(levels) if level < 0}
-        found = self._lookup([max(level, 0) for level in levels])
+        found = self._lookup([max(level, 0) for level in levels], rng)
         return collected((chance, _without(absent, outcome)) for chance, outcome in found)
 
+    def outcomes(self, bids: BidProfile) -> tuple[tuple[float, Outcome], ...]:
+        return self._lottery(bids, None)
+
     def run(self, bids: BidProfile, rng: np.random.Generator | int = 0) -> Outcome:
-        """One outcome, drawn at random.
-
-        Parameters
-        ----------
-        bids : iterable of float
-            One non-negative bid for each buyer.
-        rng : numpy.random.Generator or int
-            The source of the mechanism's internal randomness, or a seed.
-
-        Returns
-        -------
-        Outcome
-            The winners and the payments.
-        """
-        return draw(self.outcomes(bids), checks.generator(rng))
+        source = checks.generator(rng)
+        return draw(self._lottery(bids, source), source)
 
 
 @final
@@ -128,7 +196,7 @@ class OutcomeTable(_Tabulated):
         for lottery in self.lotteries:
             checks.chances([chance for chance, _ in lottery], "a profile's probabilities")
 
-    def _lookup(self, levels: list[int]) -> Iterable[tuple[float, Outcome]]:
+    def _lookup(self, levels: list[int], rng: _Source) -> _Lottery:
         return self.lotteries[int(np.ravel_multi_index(levels, list(map(len, self.supports))))]
 
 
@@ -171,8 +239,8 @@ class Insured(_Tabulated):
         self._require_rows(self.winning)
         self._require_rows(self.losing)
 
-    def _lookup(self, levels: list[int]) -> Iterable[tuple[float, Outcome]]:
-        for chance, outcome in self.base.outcomes(self._reports(levels)):
+    def _lookup(self, levels: list[int], rng: _Source) -> _Lottery:
+        for chance, outcome in self._winners(self.base, levels, rng):
             tables = (
                 self.winning if i in outcome.winners else self.losing for i in range(len(levels))
             )
@@ -223,10 +291,10 @@ class RiskTransfer(_Tabulated):
         self._require_rows(self.interim)
         checks.same_length(supports=self.supports, means=self.means)
 
-    def _lookup(self, levels: list[int]) -> Iterable[tuple[float, Outcome]]:
+    def _lookup(self, levels: list[int], rng: _Source) -> _Lottery:
         own = np.array([row[level] for row, level in zip(self.interim, levels, strict=True)])
         payments = own - np.roll(own - self.means, -1)
-        for chance, outcome in self.base.outcomes(self._reports(levels)):
+        for chance, outcome in self._winners(self.base, levels, rng):
             yield chance, Outcome(outcome.winners, payments)
 
 

@@ -4,7 +4,7 @@ import math
 import numpy as np
 
 import riskmech as rm
-from riskmech.mechanisms.tie_rule import preference_order, wins_tie
+from riskmech.mechanisms.choice_model import preference_order, wins_tie
 
 
 def test_a_buyer_takes_the_greatest_surplus_and_the_higher_price_on_a_tie():
