@@ -3,6 +3,7 @@ import io
 import itertools
 import math
 import re
+from unittest.mock import Mock
 
 import matplotlib
 import pytest
@@ -84,6 +85,15 @@ def test_two_grids_of_one_size_do_not_share_a_bound():
 def test_a_baseline_is_never_replaced():
     with pytest.raises(rm.InputError, match="'Myerson' is the name of a baseline"):
         rm.compare(AVERSE, {"Myerson": rm.SecondPrice(2)})
+
+
+def test_an_auction_past_the_limit_is_refused_before_any_design(monkeypatch):
+    designer = Mock()
+    monkeypatch.setattr("riskmech.comparison.design_posted_prices", designer)
+    auction = rm.Auction([rm.Buyer(rm.Distribution.from_samples(range(2000)))] * 10_001, 10_001)
+    with pytest.raises(rm.TooLargeError, match="too large to tune the baselines"):
+        rm.compare(auction)
+    assert not designer.called
 
 
 def test_labels_stay_text_everywhere(tmp_path):
