@@ -27,7 +27,7 @@ from riskmech.model.errors import CertificateError, InputError, a_type
 from riskmech.model.instance import Instance, is_separable, require_auction
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
-from riskmech.model.tolerances import AGREEMENT, REEVALUATION_SLACK
+from riskmech.model.tolerances import AGREEMENT, OPTIMALITY_GAP
 from riskmech.probability.bracket import Estimate
 
 _MONEY_BOUND = "certainty_equivalent_bound"
@@ -131,7 +131,7 @@ def _guarantee(design: Design[Mechanism]) -> Finding:
 def _value(design: Design[Mechanism], instance: Instance, value: Estimate) -> Finding:
     """Whether a fresh evaluation bears out the claimed interval and its evidence."""
     low, high = design.interval
-    slack = REEVALUATION_SLACK * abs(value.value)
+    slack = OPTIMALITY_GAP * abs(value.value)
     if Evidence.SAMPLED in (value.evidence, design.evidence):
         slack += value.high - value.low
     # Myerson's theorem gives the designer of a ranked auction its value at any size, if U adds up.
@@ -151,7 +151,7 @@ def _certainty_equivalent(
 ) -> Finding:
     """Whether the claim, which is the low end of an interval, agrees with a fresh interval."""
     (low, high), claimed = money, design.certainty_equivalent
-    slack = REEVALUATION_SLACK * abs(high)
+    slack = OPTIMALITY_GAP * abs(high)
     if Evidence.SAMPLED in (value.evidence, design.evidence):
         slack += high - low
     too_low = design.evidence is Evidence.EXACT and claimed < low - slack
@@ -177,7 +177,7 @@ def _bounds(
 def _bound(claim: str, claimed: float, proved: float, earned: tuple[float, float]) -> Finding:
     """Whether the proved bound is as low as claimed, and the mechanism stays below it."""
     low, high = earned
-    if low - (high - low) > proved * (1 + REEVALUATION_SLACK):
+    if low - (high - low) > proved * (1 + OPTIMALITY_GAP):
         outside = f"the mechanism beats the proved {figure(proved)}, so it is outside that class"
         return Finding(claim, False, outside)
     detail = f"{figure_above(proved)} proved; claimed {figure_above(claimed)}"

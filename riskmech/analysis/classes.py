@@ -8,12 +8,15 @@ from typing import Literal, TypeAlias
 
 from attrs import frozen
 
+from riskmech.model.display import short_repr
+
 Truthfulness: TypeAlias = Literal["universal", "dsic", "bic"]
 Participation: TypeAlias = Literal["ex_post", "interim"]
 
 _NAMES = {"universal": "universally truthful DSIC", "dsic": "DSIC", "bic": "BIC"}
 
 
+@short_repr
 @frozen
 class MechanismClass:
     """The feasible mechanisms that meet all of these conditions. It prints as a phrase.

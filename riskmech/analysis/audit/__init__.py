@@ -13,7 +13,8 @@ and that no more is sold than there is, and no buyer is paid. It reads the mecha
 outcomes: on every profile of a small instance, and on a sample of a large one. A built-in
 mechanism's fields may settle these at any size.
 
-Read `findings` for the results, `incentives` for these inequalities, `auditing` for the walk over
-profiles, `structure` for what the fields imply (with `menus` and `risk_transfer`), and `membership`
-for whether a mechanism is in the class that a bound covers.
+Read `findings` for the results, `incentives` for these inequalities, and `auditing` for the walk
+over profiles. `structure` has what the fields imply for incentives (with `menus`, `histograms` and
+`risk_transfer`), and `stock` for feasibility. `membership` asks whether a mechanism is in the class
+that a bound covers.
 """

@@ -4,30 +4,40 @@ The unit of work is a *line* of the table of profiles: one buyer i, one profile 
 others' bids, and every report of buyer i. The ex post properties are checked on each line, and the
 interim ones on the average of buyer i's lines, weighted by Pr[v_{−i}].
 
-Past the smallest instances, `structure` is asked first. If it leaves a property open, a small
-instance has all its lines checked, and a large one has a sample. A priority lottery promises only
-interim properties, and its interim outcomes are then checked at any size.
+Past the smallest instances, `stock` and `structure` are asked first. If they leave a property open,
+a small instance has all its lines checked, and a large one has a sample.
 """
 
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from attrs import fields
 
 from riskmech.analysis import profiles
-from riskmech.analysis.audit import menus, structure
-from riskmech.analysis.audit.findings import Audit, Check, Implied, Line, Witness
+from riskmech.analysis.audit import stock, structure
+from riskmech.analysis.audit.findings import (
+    IMPLIED_BY_PRICES,
+    INTERIM,
+    Audit,
+    Check,
+    Implied,
+    Line,
+    Witness,
+)
 from riskmech.analysis.audit.incentives import (
+    MOST_TYPES,
+    NEGLIGIBLE_UTILITY_GAIN,
     Incentives,
     Prospect,
     Violation,
     as_prospect,
     least_amount,
 )
-from riskmech.analysis.profiles import NOTHING, Profile, Report, Result
+from riskmech.analysis.profiles import MOST_LISTED, NOTHING, Profile, Report, Result
 from riskmech.mechanisms import capabilities
 from riskmech.model import checks
 from riskmech.model.cost import without_cost
@@ -36,32 +46,27 @@ from riskmech.model.instance import Auction, Instance, require_instance
 from riskmech.model.lottery import joint
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
-from riskmech.model.tolerances import NEGLIGIBLE_UTILITY_GAIN
 from riskmech.model.utility import Linear, Utility
 
 FEW_BUYERS = 6
-FEW_BIDS = 2_000
+FEW_CASES = 2_000
 """Up to this many buyers, and bids in all profiles together, outcomes are read before structure."""
 
-MOST_PROFILES = 50_000
 MOST_LINES = 30_000
-MOST_TYPES = 1_000
-"""An audit is exhaustive up to this many profiles, lines, and values of one buyer."""
-
 MOST_RESULTS = 1_000_000
-"""An exhaustive audit reads at most this many outcomes."""
+"""An exhaustive audit reads at most this many lines, and this many outcomes."""
 
-MOST_SAMPLED_RESULTS = 100_000
-"""A sampled audit reads at most this many outcomes."""
-
+SAMPLED_BUYERS = 200
 SAMPLED_TYPES = 24
-"""The number of the buyer's own values that are drawn for a sampled line."""
+"""A sample has two lines for each of so many buyers, and draws so many values for each line."""
 
-SAMPLED_VALUES = 100_000
-"""About this many single values are drawn for the others' bids, within the two limits below."""
-
-FEWEST_SAMPLED_LINES = 2
-MOST_SAMPLED_LINES = 400
+_CAST_IN_DOUBT = {
+    "tie": ("dsic", "bic"),
+    "bic": ("dsic", "tie"),
+    "ex_post_ir": ("interim_ir",),
+    "interim_ir": ("ex_post_ir",),
+}
+"""Once one of these fails, a sample says nothing in favour of the properties beside it."""
 
 
 def audit(
@@ -75,9 +80,9 @@ def audit(
     """Check any mechanism for truthfulness, individual rationality and feasibility.
 
     Built-in price mechanisms, sequences of menus, ranked auctions and risk transfers are settled
-    by their structure, for any number of buyers. Otherwise an instance with up to 50,000 value
-    profiles is usually checked in full, and a larger one on a sample. Each check says which, and
-    each failure comes with the worst witness found.
+    by their structure, for any number of buyers. Otherwise a small instance, such as 8 buyers with
+    3 values, is checked in full, and a larger one on a sample. Each check says which, and each
+    failure comes with the worst witness found.
 
     Parameters
     ----------
@@ -120,32 +125,34 @@ def audit(
     tolerance = checks.non_negative(tolerance, "tolerance")
     source = checks.generator(rng)
     auditor = _Auditor(instance, mechanism, extra_reports, tolerance)
-    count = profiles.count_profiles(instance)
-    if _is_tiny(instance) and auditor.read_every_line(count):
-        return auditor.findings(Evidence.EXACT, Evidence.EXACT)
+    tiny, small = _is_tiny(instance), _is_small(instance)
+    if tiny and auditor.read_all(_every_line(instance)):
+        return auditor.findings(Evidence.EXACT)
+    supply = Implied({})
+    if isinstance(instance, Auction):
+        supply = stock.implied(instance, mechanism, extra_reports)
+    # `stock` lets buyers misreport together. Where every line can be read, they do so one by one.
+    if supply.reasons or not (small and extra_reports):
+        auditor.follow(supply)
     auditor.follow(structure.implied(instance, mechanism, extra_reports, tolerance))
-    if auditor.is_settled():
-        return auditor.findings(Evidence.EXACT, Evidence.EXACT)
-    if _is_small(instance) and not _is_tiny(instance) and auditor.read_every_line(count):
-        return auditor.findings(Evidence.EXACT, Evidence.EXACT)
-    lines = Evidence.SAMPLED if auditor.read_sample(source) else Evidence.UNDECIDED
-    averages = menus.priority_averages(instance, mechanism, extra_reports)
-    for buyer, prospects in averages or ():
-        auditor.judge_average(buyer, prospects)
-    return auditor.findings(lines, lines if averages is None else Evidence.EXACT)
+    if auditor.is_settled() or (small and not tiny and auditor.read_all(_every_line(instance))):
+        return auditor.findings(Evidence.EXACT)
+    auditor.follow(supply._replace(suspects=_extreme_lines(instance, auditor.witnesses)))
+    sampled = auditor.is_settled() or auditor.read_sample(source)
+    return auditor.findings(Evidence.SAMPLED if sampled else Evidence.UNDECIDED)
 
 
 def _is_tiny(instance: Instance) -> bool:
     """Whether reading every line takes only a moment."""
     buyers = len(profiles.distributions(instance))
-    few = buyers <= FEW_BUYERS and buyers * profiles.count_profiles(instance) <= FEW_BIDS
+    few = buyers <= FEW_BUYERS and buyers * profiles.count_profiles(instance) <= FEW_CASES
     return few and _is_small(instance)
 
 
 def _is_small(instance: Instance) -> bool:
     """Whether every line can be read."""
     count, sizes = profiles.count_profiles(instance), profiles.type_counts(instance)
-    if count > MOST_PROFILES or max(sizes) > MOST_TYPES:
+    if count > MOST_LISTED or max(sizes) > MOST_TYPES:
         return False
     return sum(count / size for size in sizes) <= MOST_LINES
 
@@ -166,12 +173,21 @@ def _every_line(instance: Instance) -> Iterator[Line]:
             yield Line(buyer, values, others, weight)
 
 
+def _extreme_lines(instance: Instance, witnesses: dict[str, Witness]) -> Iterator[Line]:
+    """A failure on average is one on some line. Try those with all rivals high, and all low."""
+    for buyer in {witnesses[name].buyer for name in INTERIM if name in witnesses}:
+        everyone = [profiles.types(instance, i) for i in range(len(profiles.type_counts(instance)))]
+        values = [value for _, value in everyone.pop(buyer)]
+        for end in (-1, 0):
+            yield Line(buyer, values, tuple(own[end][1] for own in everyone))
+
+
 def _sampled_lines(instance: Instance, rng: np.random.Generator) -> Iterator[Line]:
     """Two lines for each buyer in turn: the others drawn from their priors, and then uniformly."""
     distributions = profiles.distributions(instance)
     buyers = rng.permutation(len(distributions))
-    affordable = SAMPLED_VALUES // (len(distributions) * len(distributions[0]))
-    for turn in range(max(FEWEST_SAMPLED_LINES, min(MOST_SAMPLED_LINES, affordable))):
+    affordable = MOST_LISTED // (2 * len(distributions) * len(distributions[0]))
+    for turn in range(2 * max(1, min(SAMPLED_BUYERS, affordable))):
         buyer = int(buyers[turn // 2 % len(buyers)])
         bids = profiles.as_profile(profiles.draw_values(instance, 1, rng, evenly=turn % 2 == 1)[0])
         own = np.array([rng.choice(item.support, SAMPLED_TYPES) for item in distributions[buyer]]).T
@@ -194,68 +210,76 @@ class _Auditor:
         self.allowance = MOST_RESULTS
         self.witnesses: dict[str, Witness] = {}
         self.reasons: dict[str, str] = {}
+        self.doubts: set[str] = set()
 
     def follow(self, implied: Implied) -> None:
         """Take what the structure implies, and look for witnesses where it points."""
         self.reasons |= implied.reasons
         self.witnesses |= implied.witnesses
+        self.doubts.update(implied.doubts)
+        if implied.every_line is not None and self.read_all(implied.every_line):
+            self.reasons |= dict.fromkeys(IMPLIED_BY_PRICES, "every entry of its table was read")
         if implied.averages is not None:
             for buyer, prospects in implied.averages:
-                self.judge_average(buyer, prospects)
-            self.reasons |= dict.fromkeys(("bic", "interim_ir"), "its interim payments were read")
+                self._judge_average(buyer, prospects)
+            self.reasons |= dict.fromkeys(INTERIM, "its interim payments were read")
         for line in implied.suspects:
             if self.is_settled():
                 break
-            self._judge(line)
+            with suppress(TooLargeError):  # what this line would have shown stays open
+                self._judge(line)
+
+    def _is_decided(self, name: str) -> bool:
+        return name in self.reasons or name in self.witnesses
 
     def is_settled(self) -> bool:
         """Whether every property has a reason or a witness."""
-        return len(self.reasons.keys() | self.witnesses.keys()) == len(fields(Audit))
+        return all(self._is_decided(attribute.name) for attribute in fields(Audit))
 
-    def read_every_line(self, profile_count: float) -> bool:
-        """Judge all lines and their averages, unless the outcomes prove too many."""
-        for buyer, lines in itertools.groupby(_every_line(self.instance), lambda line: line.buyer):
-            totals: defaultdict[int, Counter[Any]] = defaultdict(Counter)
-            for line in lines:
-                prospects = self._judge(line)
-                pace = max(1.0, profile_count / max(len(self.answers), 1))
-                if prospects is None or (MOST_RESULTS - self.allowance) * pace > MOST_RESULTS:
-                    return False
-                for report, prospect in enumerate(prospects):
-                    totals[report].update({prize: line.weight * p for prize, p in prospect.items()})
-            self.judge_average(buyer, list(totals.values()))
+    def read_all(self, every_line: Iterable[Line]) -> bool:
+        """Judge all lines and their averages, unless they or their outcomes prove too many."""
+        count = profiles.count_profiles(self.instance)
+        try:
+            for buyer, lines in itertools.groupby(every_line, lambda line: line.buyer):
+                totals: defaultdict[int, Counter[Any]] = defaultdict(Counter)
+                for line in lines:
+                    for report, own in enumerate(self._judge(line)):
+                        totals[report].update({prize: line.weight * p for prize, p in own.items()})
+                    if (MOST_RESULTS - self.allowance) * count > MOST_RESULTS * len(self.answers):
+                        return False  # at this pace the allowance will not last
+                self._judge_average(buyer, list(totals.values()))
+        except TooLargeError:
+            return False
         return True
 
     def read_sample(self, rng: np.random.Generator) -> bool:
         """Judge random lines while the allowance lasts. Tell whether any could be read."""
-        self.allowance = MOST_SAMPLED_RESULTS
-        judged = map(self._judge, _sampled_lines(self.instance, rng))
-        return sum(1 for _ in itertools.takewhile(bool, judged)) > 0
+        self.allowance = MOST_LISTED
+        judged = 0
+        with suppress(TooLargeError):
+            for line in _sampled_lines(self.instance, rng):
+                judged += bool(self._judge(line))
+        return judged > 0
 
-    def findings(self, lines: Evidence, averages: Evidence) -> Audit:
-        """A witness settles a check. A sample of lines speaks for an average only if all pass."""
-        implied_by = {"bic": "tie", "interim_ir": "ex_post_ir"}
+    def findings(self, evidence: Evidence) -> Audit:
+        """A witness or a reason settles a check. The others rest on this evidence."""
+        doubts = self.doubts.union(*(_CAST_IN_DOUBT.get(name, ()) for name in self.witnesses))
 
         def check(name: str) -> Check:
             if name in self.witnesses:
                 return Check(False, Evidence.EXACT, self.witnesses[name])
             if name in self.reasons:
                 return Check(True, Evidence.EXACT, structure=self.reasons[name])
-            evidence = averages if name in implied_by else lines
-            unsupported = evidence is Evidence.SAMPLED and implied_by.get(name) in self.witnesses
-            if unsupported or evidence is Evidence.UNDECIDED:
-                return Check(None, Evidence.UNDECIDED)
-            return Check(True, evidence)
+            if evidence is Evidence.EXACT or (evidence is Evidence.SAMPLED and name not in doubts):
+                return Check(True, evidence)
+            return Check(None, Evidence.UNDECIDED)
 
         return Audit(*(check(attribute.name) for attribute in fields(Audit)))
 
-    def _judge(self, line: Line) -> list[Prospect] | None:
-        """Judge one line and return its prospects, or None if it has too many outcomes."""
+    def _judge(self, line: Line) -> list[Prospect]:
+        """Judge one line and return its prospects. Too many outcomes raise `TooLargeError`."""
         reports = line.values + self.misreports
-        try:
-            prospects = self._prospects(line, reports)
-        except TooLargeError:
-            return None
+        prospects = line.prospects or self._prospects(line, reports)
         incentives = Incentives(line.values, prospects, self.smallest)
         violations = {
             "dsic": incentives.dominance(),
@@ -267,12 +291,12 @@ class _Auditor:
             self._note(name, violation, line.buyer, reports, line.others)
         return prospects
 
-    def judge_average(self, buyer: int, prospects: Sequence[Prospect]) -> None:
+    def _judge_average(self, buyer: int, prospects: Sequence[Prospect]) -> None:
         """Judge the interim lotteries of a buyer's values, and then of the misreports."""
         values = [value for _, value in profiles.types(self.instance, buyer)]
         incentives = Incentives(values, prospects, self.smallest)
         violations = incentives.in_expectation(self._utility(buyer), self.tolerance)
-        for name, violation in zip(("bic", "interim_ir"), violations, strict=True):
+        for name, violation in zip(INTERIM, violations, strict=True):
             self._note(name, violation, buyer, values + self.misreports, None)
 
     def _utility(self, buyer: int) -> Utility:
@@ -284,7 +308,7 @@ class _Auditor:
     def _prospects(self, line: Line, reports: Sequence[Report]) -> list[Prospect]:
         """The buyer's lottery for each report. Only the check of stock needs joint outcomes."""
         stated = capabilities.own_lotteries.of(self.mechanism)
-        if stated and "feasible" in self.reasons:
+        if stated and self._is_decided("feasible"):
             return list(map(as_prospect, stated(self.mechanism, line.buyer, reports, line.others)))
         return [self._prospect(line, report) for report in reports]
 

@@ -11,10 +11,12 @@ from attrs import field, fields, frozen
 
 from riskmech.analysis.audit.incentives import Prospect
 from riskmech.analysis.profiles import Profile, Report
-from riskmech.model.display import Tabular
+from riskmech.model.display import Tabular, short_repr
 from riskmech.model.revenue import Evidence
 
-IMPLIED_BY_PRICES = ("dsic", "tie", "bic", "ex_post_ir", "interim_ir", "no_positive_transfers")
+TRUTHFULNESS = ("dsic", "tie", "bic")
+INTERIM = ("bic", "interim_ir")
+IMPLIED_BY_PRICES = (*TRUTHFULNESS, "ex_post_ir", "interim_ir", "no_positive_transfers")
 """Every property but feasibility."""
 
 
@@ -25,6 +27,8 @@ class Line(NamedTuple):
     values: list[Report]
     others: Profile
     weight: float = 0.0
+    prospects: list[Prospect] | None = None
+    """The lottery of each value and then each misreport, if the structure gives them."""
 
 
 class Implied(NamedTuple):
@@ -39,8 +43,13 @@ class Implied(NamedTuple):
     those of its values and misreports. None if the interim properties are left open."""
     witnesses: Mapping[str, "Witness"] = {}
     """The failures that follow from the structure itself."""
+    every_line: Iterable[Line] | None = None
+    """A few lines, buyer by buyer, that stand for all the others."""
+    doubts: Iterable[str] = ()
+    """The properties that the structure speaks against. A sample is too little to clear them."""
 
 
+@short_repr
 @frozen
 class Witness:
     """A case that breaks a property.
@@ -77,6 +86,7 @@ class Witness:
     gain: float
 
 
+@short_repr
 @frozen
 class Check:
     """The verdict on one property. It is true in an `if` only when the property holds.

@@ -14,18 +14,23 @@ import numpy as np
 
 from riskmech.analysis.profiles import NOTHING, Report
 from riskmech.mechanisms.menus import BuyerOutcome
-from riskmech.model import tolerances
 from riskmech.model.arrays import Floats
 from riskmech.model.instance import Instance
 from riskmech.model.preferences import apply
-from riskmech.model.tolerances import GAIN_SHARE_OF_ROUNDING, PAYOFF_ROUNDING, UTILITY_CANCELLATION
+from riskmech.model.tolerances import AGREEMENT, SAME_AMOUNT, STEP_ROUNDING
 from riskmech.model.utility import Utility
 
 Prospect: TypeAlias = Mapping[tuple[int, float], float]
 """The probability of each (item, payment) for one buyer."""
 
-ENTRIES_PER_BLOCK = 1_000_000
-"""Dominance is checked on arrays of about this size."""
+NEGLIGIBLE_UTILITY_GAIN = 1e-7
+"""By default, an audit ignores a gain below this share of the utility of the buyer's value."""
+
+MOST_TYPES = 1_000
+"""A line that is read from outcomes has at most this many values of its buyer."""
+
+MOST_PAIRS = 4_000_000
+"""The most entries in one table of an audit, such as values × lotteries."""
 
 
 class Violation(NamedTuple):
@@ -66,10 +71,10 @@ class Incentives:
         self._chances = np.array([[p.get(prize, 0.0) for prize in prizes] for p in prospects])
         table = np.array(values).reshape(len(values), -1)
         self._sizes = np.maximum(table.max(axis=1, keepdims=True), smallest)
-        self._noise = PAYOFF_ROUNDING * self._sizes
+        self._noise = AGREEMENT * self._sizes
         payoffs = np.where(items >= 0, table[:, items], 0.0) - self._payments
         # A steep utility feels the least gain, so only a loss gets the whole allowance.
-        rounding = (-self._noise <= payoffs) & (payoffs <= GAIN_SHARE_OF_ROUNDING * self._noise)
+        rounding = (-self._noise <= payoffs) & (payoffs <= STEP_ROUNDING * self._sizes)
         self._payoffs = np.where(rounding, 0.0, payoffs)
         self._unrounded = payoffs
         self._possible = self._chances[self._truths] > 0
@@ -77,14 +82,14 @@ class Incentives:
     def dominance(self) -> Violation | None:
         """The misreport with the greatest area ∫ max(F − G, 0)."""
         gains = np.empty((len(self._payoffs), len(self._chances)))
-        block = max(1, ENTRIES_PER_BLOCK // self._chances.size)
+        block = max(1, MOST_PAIRS // self._chances.size)
         for start in range(0, len(gains), block):
             payoffs = self._payoffs[start : start + block]
             order, rows = np.argsort(payoffs, axis=1), np.arange(len(payoffs))
             below = np.cumsum(self._chances[:, order], axis=2)[..., :-1]
             excess = below[self._truths[rows + start], rows] - below
             steps = np.diff(np.sort(payoffs, axis=1))
-            areas = excess * (excess > tolerances.SAME_AMOUNT) * steps
+            areas = excess * (excess > SAME_AMOUNT) * steps
             gains[start : start + block] = areas.sum(axis=2).T
         return _worst(gains, self._noise, self._column_of)
 
@@ -120,7 +125,7 @@ class Incentives:
         finite = np.where(unbounded, 0.0, utilities)
         expected = finite @ self._chances.T
         expected[unbounded @ (self._chances.T > 0)] = -np.inf
-        return expected, UTILITY_CANCELLATION * (np.abs(finite) @ self._chances.T)
+        return expected, SAME_AMOUNT * (np.abs(finite) @ self._chances.T)
 
 
 def _worst(gains: Floats, slack: Floats, column_of: list[int] | None = None) -> Violation | None:

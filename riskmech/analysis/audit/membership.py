@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from riskmech.analysis import profiles
+from riskmech.analysis.audit.auditing import FEW_CASES
 from riskmech.analysis.audit.findings import Audit, Check, Finding, grounds
-from riskmech.analysis.audit.menus import distinct_menus
-from riskmech.analysis.audit.structure import stock_limit
 from riskmech.analysis.classes import MechanismClass
 from riskmech.analysis.profiles import Profile, Result
 from riskmech.mechanisms import capabilities
+from riskmech.mechanisms.histogram import HistogramAuction, is_deterministic
 from riskmech.mechanisms.rules import Deterministic
 from riskmech.model.cost import without_cost
 from riskmech.model.errors import TooLargeError
@@ -22,10 +22,7 @@ from riskmech.model.instance import Auction, Instance
 from riskmech.model.outcome import Mechanism
 from riskmech.model.preferences import apply
 from riskmech.model.revenue import Evidence
-from riskmech.model.tolerances import UTILITY_FLOOR_SLACK
-
-MOST_PROFILES = 2_000
-"""Outcomes are read on every profile up to this many, and on so many random ones beyond."""
+from riskmech.model.tolerances import AGREEMENT
 
 
 def membership(
@@ -43,7 +40,8 @@ def membership(
         names.insert(0, "tie")  # Theorems 2 to 4(a) promise more than their class asks
     if not covers.transfers:
         names.append("no_positive_transfers")
-    found = [_audited(instance, mechanism, name, report) for name in names]
+    checks: dict[str, Check] = {name: getattr(report, name) for name in names}
+    found = [Finding(name, check.holds, grounds(check)) for name, check in checks.items()]
     if covers.truthfulness == "universal":
         found.append(_universal(instance, mechanism, rng))
     if covers.grid is not None and isinstance(instance, Auction):
@@ -51,22 +49,11 @@ def membership(
     return found
 
 
-def _audited(instance: Instance, mechanism: Mechanism, name: str, report: Audit) -> Finding:
-    """An audit's finding, unless it only sampled what the structure should have settled."""
-    check: Check = getattr(report, name)
-    if check.evidence is not Evidence.EXACT and isinstance(instance, Auction):
-        most = stock_limit(instance, mechanism)
-        if name == "feasible" and most is not None and most > instance.units:
-            return Finding(name, False, f"it stops at {most} of {instance.units} units")
-        if name != "feasible" and capabilities.offers_prices.of(mechanism):
-            return Finding(name, None, "its tables are not those of prices, and are too large")
-    return Finding(name, check.holds, grounds(check))
-
-
 def _profiles(instance: Instance, rng: np.random.Generator) -> tuple[list[Profile], Evidence]:
-    if profiles.count_profiles(instance) <= MOST_PROFILES:
+    """Every profile if they are few, and otherwise that many at random."""
+    if profiles.count_profiles(instance) <= FEW_CASES:
         return [bids for _, bids in profiles.every_profile(instance)], Evidence.EXACT
-    draws = profiles.draw_values(instance, MOST_PROFILES, rng, evenly=True)
+    draws = profiles.draw_values(instance, FEW_CASES, rng, evenly=True)
     return list(map(profiles.as_profile, draws)), Evidence.SAMPLED
 
 
@@ -74,16 +61,25 @@ def _universal(instance: Instance, mechanism: Mechanism, rng: np.random.Generato
     """Outcomes hide internal randomness, so only a guarantee or determinism settles this."""
     if capabilities.prices_drawn_before_bids.holds_for(mechanism):
         return Finding("universal", True, "its prices are drawn before any bid")
+    if evidence := _determinism(instance, mechanism, rng):
+        return Finding("universal", True, f"it is deterministic ({evidence})")
+    return Finding("universal", None, "it is random, and its outcomes do not show its draws")
+
+
+def _determinism(
+    instance: Instance, mechanism: Mechanism, rng: np.random.Generator
+) -> Evidence | None:
+    """The evidence that all bids have just one outcome, or None if some have more."""
     if isinstance(mechanism, Deterministic) and capabilities.offers_prices.of(mechanism):
-        return Finding("universal", True, f"it is deterministic ({Evidence.EXACT})")
+        return Evidence.EXACT
     listed, evidence = _profiles(instance, rng)
+    if type(mechanism) is HistogramAuction and evidence is Evidence.SAMPLED:
+        return Evidence.EXACT if is_deterministic(mechanism) else None
     lotteries = (profiles.results(instance, mechanism, bids) for bids in listed)
     try:
-        if all(len({result for _, result in lottery}) == 1 for lottery in lotteries):
-            return Finding("universal", True, f"it is deterministic ({evidence})")
+        return evidence if all(len({own for _, own in each}) == 1 for each in lotteries) else None
     except TooLargeError:
-        pass  # too many outcomes to list is more than one
-    return Finding("universal", None, "it is random, and its outcomes do not show its draws")
+        return None  # too many outcomes to list is more than one
 
 
 def _on_the_grid(
@@ -102,7 +98,7 @@ def _on_the_grid(
             own = auction.buyers[buyer]
             top = own.values.values[-1] or max(map(abs, grid))
             utility, scale = apply(own.utility, [payoff, top])
-            if utility < covers.utility_floor * scale * (1 + UTILITY_FLOOR_SLACK):
+            if utility < covers.utility_floor * scale * (1 + AGREEMENT):
                 return Finding("grid", False, f"buyer {buyer} may lose {-payoff:g}, past the floor")
     return Finding("grid", True, str(evidence))
 
@@ -112,9 +108,11 @@ def _buyer_outcomes(
 ) -> tuple[set[tuple[int, float, float]], Evidence]:
     """The (buyer, payoff, payment) triples that truthful bids can bring."""
     if menus_shown := capabilities.menus_shown.of(mechanism):
+        buyers, shown = auction.buyers, menus_shown(mechanism)
+        kinds = {(buyers[i].values, id(buyers[i].utility), menu): (i, menu) for i, menu in shown}
         return {
             (buyer, value * wins - payment, payment)
-            for buyer, menu in distinct_menus(auction, menus_shown(mechanism))
+            for buyer, menu in kinds.values()
             for value in auction.buyers[buyer].values.values
             for _, (wins, payment) in menu.lottery(value)
         }, Evidence.EXACT

@@ -16,10 +16,9 @@ from itertools import chain, product
 
 import numpy as np
 
-from riskmech.analysis.audit.findings import Implied, Line
+from riskmech.analysis.audit.findings import TRUTHFULNESS, Implied, Line
 from riskmech.analysis.audit.incentives import Prospect, least_amount
 from riskmech.analysis.profiles import NOTHING
-from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.menus import level_of
 from riskmech.mechanisms.ranked import RankedAuction, interim_tables
 from riskmech.mechanisms.tabulated import RiskTransfer
@@ -46,6 +45,7 @@ class _Tables:
         self.least_side = -np.roll(self.greatest(-refunds), -1)
         self.mean_side = np.roll(np.add.reduceat(masses * refunds, self.starts), -1)
         self.losses = self.payments - self.values * self.wins
+        self.fees = np.where(self.wins < 1, self.payments, -np.inf)  # what a loser may pay
 
     def greatest(self, entries: Floats) -> Floats:
         """The greatest of each buyer's entries."""
@@ -83,15 +83,10 @@ def implied(
 ) -> Implied:
     """What the tables show, if they are over a ranked auction and these buyers' own supports."""
     base, buyers = mechanism.base, auction.buyers
-    offers_prices = capabilities.offers_prices.of(base)
     if not (
         type(base) is RankedAuction
-        and offers_prices
-        and offers_prices(auction, base)
-        and len(buyers) > 1
+        and len(base.scoring_rules) == len(buyers) > 1
         and mechanism.supports == tuple(buyer.values.values for buyer in buyers)
-        and list(map(len, mechanism.interim)) == list(map(len, mechanism.supports))
-        and len(mechanism.means) == len(buyers)
     ):
         return Implied({})
     tables = _Tables(auction, mechanism, base)
@@ -102,7 +97,8 @@ def implied(
     # The loss is the worst one if there is a unit for everyone, and otherwise says where to look.
     losses = tables.greatest(tables.losses) + tables.greatest_side
     transfers = tables.greatest(-tables.payments) - tables.least_side
-    reasons = {}
+    reasons: dict[str, str] = {}
+    tempted = []
     if transfers.max() <= rounding:
         reasons["no_positive_transfers"] = "its least payment is not negative"
     if base.units >= len(buyers):
@@ -112,8 +108,11 @@ def implied(
         # Only staying out escapes the side payment, and that takes a report below the support.
         stays_out = min(misreports, default=np.inf) < tables.values[tables.starts]
         gains = tables.gain_bounds(np.where(stays_out, tables.greatest_side, -np.inf))
-        if (gains <= SAME_AMOUNT * np.maximum(tables.values[tables.starts], smallest)).all():
-            reasons |= dict.fromkeys(("dsic", "tie", "bic"), reason)
+        excess = gains - SAME_AMOUNT * np.maximum(tables.values[tables.starts], smallest)
+        if excess.max() <= 0:
+            reasons |= dict.fromkeys(TRUTHFULNESS, reason)
+        else:
+            tempted = [int(excess.argmax())]
     averages = None
     if all(type(buyer.utility) is Linear for buyer in buyers):
         doubtful = np.flatnonzero(tables.gain_bounds(tables.mean_side) > tolerance * smallest)
@@ -124,25 +123,36 @@ def implied(
     # A buyer gains by shading if its payment follows its report while winning stays uncertain.
     spreads = tables.greatest(tables.payments) + tables.greatest(-tables.payments)
     shading = spreads * tables.greatest(tables.wins * (1 - tables.wins))
-    suspects = [int(np.argmax(score)) for score in (losses, transfers, shading, spreads)]
-    return Implied(reasons, _extremes(tables, suspects), averages)
+    fees = tables.greatest(tables.fees) + tables.greatest_side
+    suspects = [int(np.argmax(score)) for score in (losses, transfers, shading, spreads, fees)]
+    lines = chain(
+        _extremes(tables, suspects),
+        (Line(i, list(tables.supports[i]), _rivals(tables, i, -1, 1)) for i in tempted),
+    )
+    doubts = ["ex_post_ir"] if max(losses.max(), fees.max()) > rounding else []
+    return Implied(reasons, lines, averages, doubts=doubts)
+
+
+def _rivals(tables: _Tables, buyer: int, end: int, sign: int) -> tuple[float, ...]:
+    """Bids at one end of the supports, but for the one that makes sign × side payment greatest."""
+    bids = [support[end] for support in tables.supports]
+    following = (buyer + 1) % len(bids)
+    level = (sign * tables.of(following, tables.payments)).argmin()
+    bids[following] = tables.supports[following][level]
+    return (*bids[:buyer], *bids[buyer + 1 :])
 
 
 def _extremes(tables: _Tables, suspects: list[int]) -> Iterator[Line]:
     """Lines with all rivals high or all low, and the greatest or least side payment.
 
-    Each has only the values with the greatest loss and the least, middle and greatest payment.
+    Each has only the values with the greatest losses and the least, middle and greatest payment.
     """
-    supports = tables.supports
     greatest_loss, greatest_transfer = (-1, suspects[0], 1), (-1, suspects[1], -1)
     cases = [greatest_loss, greatest_transfer, *product((-1, 0), suspects, (1, -1))]
     for end, buyer, sign in dict.fromkeys(cases):
-        following, own = (buyer + 1) % len(supports), tables.of(buyer, tables.payments)
-        bids = [support[end] for support in supports]
-        bids[following] = supports[following][
-            (sign * tables.of(following, tables.payments)).argmin()
-        ]
-        del bids[buyer]
+        own = tables.of(buyer, tables.payments)
         middle = np.abs(own - (own.min() + own.max()) / 2).argmin()
-        levels = {tables.of(buyer, tables.losses).argmax(), own.argmin(), middle, own.argmax()}
-        yield Line(buyer, [supports[buyer][level] for level in sorted(levels)], tuple(bids))
+        worst = (tables.of(buyer, entries).argmax() for entries in (tables.losses, tables.fees))
+        levels = sorted({*worst, own.argmin(), middle, own.argmax()})
+        values = [tables.supports[buyer][level] for level in levels]
+        yield Line(buyer, values, _rivals(tables, buyer, end, sign))

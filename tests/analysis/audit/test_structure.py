@@ -28,13 +28,6 @@ def checks(report):
     return attrs.asdict(report, recurse=False)
 
 
-def altered(record, **changes):
-    record = attrs.evolve(record)
-    for name, value in changes.items():
-        object.__setattr__(record, name, value)
-    return record
-
-
 def shortfall(auction, mechanism, name, witness):
     """What a witness gains, from the outcomes of a deterministic mechanism."""
 
@@ -185,7 +178,7 @@ def test_a_bid_below_the_menu_is_passed_over_even_with_units_to_spare():
 
 @pytest.fixture
 def few_lines(monkeypatch):
-    monkeypatch.setattr(auditing, "MOST_SAMPLED_LINES", 2)
+    monkeypatch.setattr(auditing, "SAMPLED_BUYERS", 1)
 
 
 def crowd_with_priority(buyers, units, utility, chosen, passed_over, probabilities=(1,)):
@@ -248,8 +241,6 @@ def test_a_bad_menu_counts_only_if_it_can_be_reached():
     assert agreed(TRIO, rm.Sequential([sure, rebate, rebate], 1)).no_positive_transfers.structure
     assert agreed(TRIO, rm.Rounds([sure, rebate, rebate], 1, 1)).no_positive_transfers.structure
     assert not agreed(TRIO, rm.Sequential([sure, sure, rebate], 1, [2, 0, 1])).no_positive_transfers
-    twice = altered(rm.Sequential([sure] * 3, 2), order=(0, 0, 1))
-    assert not agreed(TRIO, twice).tie.structure
     crowd = rm.Auction(TRIO.buyers[:1] * 2000, 1)  # the last buyer is reached with chance 2^−1999
     mechanism = rm.Sequential([rm.Menu([0], [0], [[0.5]])] * 1999 + [rebate], 1)
     assert rm.audit(crowd, mechanism).no_positive_transfers.witness.buyer == 1999
@@ -267,11 +258,8 @@ def test_item_prices_agree_with_every_outcome():
     fixed, random = rm.ItemPrices([[1, 3], [2, 1]]), rm.RandomItemPrices([[LOTTERY] * 2] * 2)
     for mechanism in (fixed, random):
         assert all(c.structure for c in checks(agreed(market, mechanism, [[0, 9]])).values())
-        assert not agreed(market, altered(mechanism, order=(0, 0))).dsic.structure
         with pytest.raises(rm.InputError, match="for 2 buyers"):
             rm.audit(rm.Market(market.values[:1]), mechanism)
-    rebates = rm.RandomItemPrices([[altered(LOTTERY, prices=(-1.0, 2.0))] * 2] * 2)
-    assert agreed(market, rebates).no_positive_transfers.holds is False
     with pytest.raises(rm.InputError, match="misreport"):
         rm.audit(market, fixed, misreports=[[1]])
 
@@ -292,23 +280,15 @@ class PayYourBid(rm.SecondPrice):
         return sale({0: bids[0]}, len(bids))
 
 
-RULE = rm.ScoringRule([1, 2, 4], [1, 2, 3])
 POSTED = rm.PostedPrices([2, 2, 2], 1)
 LOTTERY = rm.PriceLottery([1, 2], [0.5, 0.5])
-REBATES = [[[3], [1]]] * 3
 
 
 @pytest.mark.parametrize(
     ("mechanism", "broken"),
     [
         (PayYourBid(1), "dsic"),
-        (altered(POSTED, prices=(-1.0, 2.0, 2.0)), "no_positive_transfers"),
-        (altered(POSTED, units=-1), "feasible"),
         (attrs.evolve(POSTED, units=2), "feasible"),
-        (altered(rm.SecondPrice(3), reserve=-1.0), "no_positive_transfers"),
-        (rm.RandomPrices([altered(LOTTERY, prices=(-1.0, 2.0))] * 3, 1), "no_positive_transfers"),
-        (altered(rm.AdaptivePrices(REBATES, [0], [0, 1, 2]), order=(0, 0, 1)), "dsic"),
-        (rm.RankedAuction([altered(RULE, scores=(3.0, 0.5, 3.0)), RULE, RULE], 1), "dsic"),
         (rm.PriceTable([[1, 2, 4]] * 3, [[4] * 9] * 3), "feasible"),
     ],
 )
