@@ -278,7 +278,7 @@ class _Auditor:
 
     def _judge(self, line: Line) -> list[Prospect]:
         """Judge one line and return its prospects. Too many outcomes raise `TooLargeError`."""
-        reports = line.values + self.misreports
+        reports = [*line.values, *self.misreports]
         prospects = line.prospects or self._prospects(line, reports)
         incentives = Incentives(line.values, prospects, self.smallest)
         violations = {

@@ -24,7 +24,7 @@ class Line(NamedTuple):
     """One buyer's values against one profile of the others, which has probability `weight`."""
 
     buyer: int
-    values: list[Report]
+    values: Sequence[Report]
     others: Profile
     weight: float = 0.0
     prospects: list[Prospect] | None = None

@@ -38,7 +38,7 @@ class _Busiest(NamedTuple):
     bids: Sequence[float] | None
 
 
-def implied(auction: Auction, mechanism: Any, misreports: Sequence[float]) -> Implied:
+def implied(auction: Auction, mechanism: Any, misreports: Sequence[Any]) -> Implied:
     """A reason or a witness for feasibility, if the mechanism's fields give one."""
     allocator = mechanism.base if type(mechanism) in (Insured, RiskTransfer) else mechanism
     count, units = len(auction.buyers), auction.units
