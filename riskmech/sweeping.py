@@ -7,11 +7,13 @@ from typing import Any, Generic, TypeVar
 from attrs import frozen
 
 from riskmech.model import checks
+from riskmech.model.display import short_repr
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
+@short_repr
 @frozen
 class Trial(Generic[_Item, _Result]):
     """One input of `sweep` with its result, or with the text of the error that it raised.
@@ -48,18 +50,6 @@ def _attempt(
         return function(item), None
     except Exception as error:  # sent back as text, because not every exception can be pickled
         return None, _described(error)
-
-
-def _submit(
-    executor: Executor, function: Callable[[_Item], _Result], item: _Item
-) -> Future[tuple[_Result | None, str | None]]:
-    """The future of one attempt. If the executor refuses the work, that is the future's error."""
-    try:
-        return executor.submit(_attempt, function, item)
-    except Exception as error:
-        failed: Future[tuple[_Result | None, str | None]] = Future()
-        failed.set_exception(error)
-        return failed
 
 
 def sweep(
@@ -100,9 +90,15 @@ def sweep(
     inputs = checks.listed(items, "items")
     if executor is None:
         return tuple(Trial(item, *_attempt(function, item)) for item in inputs)
-    futures = [_submit(executor, function, item) for item in inputs]
+    futures: list[Future[tuple[_Result | None, str | None]]] = []
     trials: list[Trial[_Item, _Result]] = []
     try:
+        for item in inputs:
+            try:
+                futures.append(executor.submit(_attempt, function, item))
+            except Exception as error:  # the executor refuses the work
+                futures.append(Future())
+                futures[-1].set_exception(error)
         for item, future in zip(inputs, futures, strict=True):
             try:
                 trials.append(Trial(item, *future.result()))

@@ -68,3 +68,8 @@ def test_results_do_not_depend_on_the_workers(pool, request):
 def test_an_item_that_cannot_travel_fails_alone(processes):
     found = rm.sweep(rm.gamma, [lambda: 0, 1], processes)
     assert [trial.result for trial in found] == [None, rm.gamma(1)]
+
+
+def test_the_repr_of_a_trial_is_a_screenful():
+    (trial,) = rm.sweep(lambda size: tuple(range(size)), [10_000])
+    assert len(repr(trial)) < 2_000

@@ -19,7 +19,6 @@ from riskmech.cli import options as o
 from riskmech.cli.output import print_json, progress
 from riskmech.comparison.comparing import comparison_and_design
 from riskmech.io.files import located, unknown, write_atomically
-from riskmech.io.notation import parse_grid
 from riskmech.io.storage import as_data
 from riskmech.model.cost import cost_of, earnings_name
 from riskmech.model.display import figure, gap_above, span
@@ -67,7 +66,7 @@ def _designer(name: str, **options: Any) -> Callable[[Any], rm.Design[Any]]:
         raise rm.InputError(f"{o.flag(key)} does not apply to {name}; drop it")
     if "payments" in given:
         with located("--payments"):
-            given["payments"] = parse_grid(given["payments"])
+            given["payments"] = o.parse_grid(given["payments"])
     if "participation" in given:
         given["participation"] = given["participation"].replace("-", "_")
     return lambda instance: DESIGNERS[name](instance, **given)
@@ -98,7 +97,7 @@ def design(
         raise rm.InputError("--estimate and --plot go with --bids; drop them")
     draw = _painter(plot) if plot else None
     with progress("designing"):
-        instance, sample, account = o.read_sale(sale)
+        instance, sample = o.read_sale(sale)
         default = "item-prices" if isinstance(instance, rm.Market) else "posted-prices"
         name = mechanism or default
         if name in DESIGNERS and not _takes(DESIGNERS[name], instance):
@@ -130,8 +129,7 @@ def design(
             | risk
             | {"certainty_equivalent": found.certainty_equivalent}
             | {f"{key}_interval": own for key, own in intervals.items()}
-            | account
-            | _as_json(beyond)
+            | _as_json(sample, beyond)
             | {"mechanism": as_data(found.mechanism)}
         )
         return
@@ -163,8 +161,12 @@ def _out_of_sample(
     return attrs.evolve(beyond, reason=beyond.reason and in_options(beyond.reason))
 
 
-def _as_json(beyond: rm.OutOfSample | None) -> dict[str, Any]:
-    return {} if beyond is None else {"out_of_sample": attrs.asdict(beyond)}
+def _as_json(sample: rm.Bids | None, beyond: rm.OutOfSample | None) -> dict[str, Any]:
+    """The account of a file of bids, and what a design is worth beyond them."""
+    if sample is None or beyond is None:
+        return {}
+    account = attrs.asdict(sample, filter=attrs.filters.exclude("distribution", "_counted"))
+    return {"bids": account, "out_of_sample": attrs.asdict(beyond)}
 
 
 def _risk(
@@ -216,7 +218,7 @@ def compare(
         raise rm.InputError(f"{csv}: the table is written as CSV; end the name in .csv")
     draw = _painter(plot) if plot else None
     with progress("comparing"):
-        instance, sample, account = o.read_sale(sale)
+        instance, sample = o.read_sale(sale)
         own = {str(path): rm.load(path) for path in saved or []}
         table, prices = comparison_and_design(instance, own, target)
         if csv is not None:
@@ -226,7 +228,7 @@ def compare(
         beyond = _out_of_sample(prices, sample, sale.turnout)
     if as_json:
         print_json(
-            {"target": table.target, "mechanisms": table.records()} | account | _as_json(beyond)
+            {"target": table.target, "mechanisms": table.records()} | _as_json(sample, beyond)
         )
         return
     print(table)

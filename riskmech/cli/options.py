@@ -6,19 +6,23 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import attrs
 from typer import Argument, Option
 
 import riskmech as rm
 from riskmech.cli.output import report
-from riskmech.io.documents import TABLE_SUFFIXES
+from riskmech.io.documents import TABLE_SUFFIXES, buyer_count
 from riskmech.io.files import located, writable_target
-from riskmech.io.instances import buyer_count
-from riskmech.io.notation import parse_utility, utility_notations
+from riskmech.io.instances import parse_numbers, parse_utility, utility_notations
+from riskmech.model import checks
 from riskmech.model.instance import buyers_with
+from riskmech.model.tolerances import AGREEMENT
 from riskmech.sampling_error import checked_turnout
+
+MOST_STEPS = 10_000
+"""The limit on the steps of a range of payments."""
 
 Text = str | None
 Texts = list[str] | None
@@ -122,32 +126,37 @@ def reading_options(*groups: ColumnOptions | TableOptions) -> dict[str, Any]:
     return given | ({"where": conditions} if conditions else {})
 
 
+def parse_grid(text: str) -> list[float]:
+    """Payments as `0,5,10`, or as `LOW:HIGH:STEP` with both ends included."""
+    if ":" not in text:
+        return parse_numbers(text)
+    parts = checks.numbers(parse_numbers(text, ":"), "payments").tolist()
+    if len(parts) != 3 or parts[2] <= 0 or parts[1] < parts[0]:
+        raise rm.InputError(f"{text!r} is not a range; write LOW:HIGH:STEP, as in 0:100:5")
+    low, high, step = parts
+    if (steps := (high - low) / step) > MOST_STEPS:
+        raise rm.TooLargeError(f"{text!r} has more than {MOST_STEPS:,} steps; use a longer step")
+    return [float(f"{low + step * at:.14g}") for at in range(int(steps + AGREEMENT) + 1)]
+
+
 def _utility(text: str | None, option: str) -> rm.Utility:
     with located(option):
         return parse_utility("linear" if text is None else text)
 
 
-class Sale(NamedTuple):
-    """An instance, with any bids that it was made from and an account of their file for JSON."""
-
-    instance: rm.Auction | rm.Market
-    bids: rm.Bids | None
-    account: dict[str, Any]
-
-
-def read_sale(options: SaleOptions) -> Sale:
-    """The sale that a command's options describe."""
+def read_sale(options: SaleOptions) -> tuple[rm.Auction | rm.Market, rm.Bids | None]:
+    """The sale that a command's options describe, and any bids that it was made from."""
     if options.file is not None and options.bids is None:
-        sale = Sale(_from_file(options.file, options), None, {})
+        sale, bids = _from_file(options.file, options), None
     elif options.bids is not None and options.file is None:
-        sale = _from_bids(options.bids, options)
+        sale, bids = _from_bids(options.bids, options)
     else:
         raise rm.InputError(
             "give one source: an instance FILE, or --bids with --buyers and --units"
         )
     if options.cost is None and options.turnout is None:
-        return sale
-    if not isinstance(auction := sale.instance, rm.Auction):
+        return sale, bids
+    if not isinstance(auction := sale, rm.Auction):
         raise rm.InputError("--cost and --turnout are for identical units; drop them for a market")
     if options.cost is not None:
         with located("--cost"):
@@ -157,7 +166,7 @@ def read_sale(options: SaleOptions) -> Sale:
             turnout = checked_turnout(options.turnout)
         thinned = buyers_with(auction, lambda values: values.thinned(turnout))
         auction = attrs.evolve(auction, buyers=thinned)
-    return sale._replace(instance=auction)
+    return auction, bids
 
 
 def _from_file(path: Path, options: SaleOptions) -> rm.Auction | rm.Market:
@@ -176,7 +185,7 @@ def _from_file(path: Path, options: SaleOptions) -> rm.Auction | rm.Market:
     return attrs.evolve(instance, units=options.units)
 
 
-def _from_bids(path: Path, options: SaleOptions) -> Sale:
+def _from_bids(path: Path, options: SaleOptions) -> tuple[rm.Auction, rm.Bids]:
     if options.buyers is None or options.units is None:
         raise rm.InputError("--bids needs the size of the sale; add --buyers N and --units K")
     seller = _utility(options.seller, "--seller")
@@ -188,18 +197,7 @@ def _from_bids(path: Path, options: SaleOptions) -> Sale:
     values = bids.distribution
     if options.points is not None:
         values = values.coarsened(options.points)
-    keys = (
-        "rows",
-        "values",
-        "missing_value",
-        "missing_key",
-        "totals",
-        "left_out",
-        "notes",
-        "read_as",
-    )
-    auction = rm.Auction([rm.Buyer(values, utility)] * count, options.units, seller)
-    return Sale(auction, bids, {"bids": {key: getattr(bids, key) for key in keys}})
+    return rm.Auction([rm.Buyer(values, utility)] * count, options.units, seller), bids
 
 
 def require_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:

@@ -5,8 +5,8 @@ replaces a file in one step, so a failure leaves the earlier file whole.
 
 Read `files` (bytes, limits and errors) and `documents` (JSON and TOML) first. Then:
 
-- saved objects: `storage`, `migrations`;
-- instances: `notation`, `instances`;
-- bids: `cells`, `sheets` (rows of cells), `layout` (the header), `amounts` (numbers), `totals`,
-  `columns`, and `bids`, which makes the distribution.
+- saved objects: `storage`;
+- instances that people write: `instances`;
+- bids: `cells` (and the amounts in them), `workbooks` and `sheets` (rows of cells), `layout` (the
+  header), `totals`, `columns`, and `bids`, which makes the distribution.
 """

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from riskmech.io.columns import MOST_ROWS, Columns, listed, read_columns, several
+from riskmech.io.cells import MOST_ROWS
+from riskmech.io.columns import Columns, listed, read_columns, several
 from riskmech.io.files import located, shortlist
 from riskmech.io.layout import Request
 from riskmech.io.sheets import ONE_COLUMN, Source, source_name
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import FileError, InputError
-from riskmech.model.tolerances import ROUNDED_SHARES
+
+ROUNDED_SHARES = 0.025
+"""Shares that were rounded for a table may miss a sum of 1 by this much."""
 
 _REASONS = {
     "missing_value": "with no value",
@@ -72,9 +75,9 @@ class Bids:
     missing_key: int
     totals: int
     read_as: str
-    left_out: dict[str, tuple[int, ...]] = field(factory=dict, repr=False, eq=False)
-    notes: tuple[str, ...] = field(default=(), repr=False, eq=False)
-    _counted: tuple[Floats, Floats] | None = field(default=None, repr=False, eq=False)
+    left_out: dict[str, tuple[int, ...]] = field(factory=dict, eq=False)
+    notes: tuple[str, ...] = field(default=(), eq=False)
+    _counted: tuple[Floats, Floats] | None = field(default=None, eq=False)
 
     @cached_property
     def sample(self) -> tuple[float, ...] | None:
@@ -93,6 +96,8 @@ class Bids:
             f"{self.values:,} values ({len(self.distribution.values):,} distinct) from "
             f"{self.rows:,} rows; rows left out: {left_out or 'none'}; read as {self.read_as}"
         ) + "".join(f"\n  {line}" for line in remarks(self.left_out, self.notes))
+
+    __repr__ = __str__
 
 
 def remarks(left_out: Mapping[str, Sequence[int]], notes: Sequence[str]) -> list[str]:
@@ -166,7 +171,7 @@ def read_bids(
     FileError
         If the file cannot be read or is ambiguous, or a value is not a non-negative number.
     TooLargeError
-        If the file is past the limit on size.
+        If the file is past a limit on its size, its rows or columns, or what it unpacks to.
 
     Examples
     --------

@@ -1,32 +1,40 @@
 """Read chosen columns of a table, and account for every row that is left out."""
 
+import bisect
 import contextlib
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from array import array
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
 
-from riskmech.io.amounts import looks_numeric, read_amounts, refuse_bins
-from riskmech.io.cells import Cell, Column, ColumnBuilder, is_blank, is_missing, plain
+from riskmech.io.cells import (
+    MOST_LISTED,
+    MOST_ROWS,
+    TOP_ROWS,
+    UNCALCULATED,
+    Cell,
+    Column,
+    ColumnBuilder,
+    Sheet,
+    is_blank,
+    is_missing,
+    looks_numeric,
+    plain,
+    read_amounts,
+    refuse_bins,
+)
 from riskmech.io.files import shortlist, unknown
 from riskmech.io.layout import Layout, Request, find_layout
-from riskmech.io.sheets import ONE_COLUMN, UNCALCULATED, Sheet, Source, sheets
+from riskmech.io.sheets import ONE_COLUMN, Source, sheets
 from riskmech.io.totals import TOTAL, find_totals, statistic_named
 from riskmech.model import checks
 from riskmech.model.arrays import Bools, Floats, Ints
 from riskmech.model.errors import FileError, InputError, TooLargeError
-
-MOST_ROWS = 10_000_000
-
-BATCH_ROWS = 256
-"""Rows are turned into columns this many at a time, while they are in the processor's cache."""
-
-LISTED_ROWS = 8
-"""A message gives at most this many row numbers."""
 
 _TOTAL_CELLS = frozenset(form + end for form in ("total", "Total", "TOTAL") for end in ("", ":"))
 _ANSWERS = dict.fromkeys(["yes", "y", "true", 1.0], True) | dict.fromkeys(
@@ -113,8 +121,8 @@ class Columns:
 
 def listed(numbers: Sequence[int]) -> str:
     """Row numbers in words, cut short if there are many."""
-    more = f" and {len(numbers) - LISTED_ROWS:,} more" if len(numbers) > LISTED_ROWS else ""
-    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:LISTED_ROWS]))}{more}"
+    more = f" and {len(numbers) - MOST_LISTED:,} more" if len(numbers) > MOST_LISTED else ""
+    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:MOST_LISTED]))}{more}"
 
 
 def several(given: Any) -> list[Any]:
@@ -182,59 +190,62 @@ def _find(readings: list[Sheet], request: Request) -> Layout:
     return _find(readings, evolve(request, values=[n.strip() for n in str(first).split(",")]))
 
 
-def _batches(layout: Layout) -> Iterator[list[Sequence[Cell]]]:
-    """The rows below the header, in batches of rows that are equally long."""
-    sheet, width, number = layout.sheet, layout.width, layout.skipped + 1
+def _filled_rows(layout: Layout) -> Iterator[tuple[int, Sequence[Cell]]]:
+    """The rows below the header that are not blank, with their numbers."""
+    sheet, width, value = layout.sheet, layout.width, layout.values[0]
     if sheet.lines - layout.skipped > MOST_ROWS:
         raise TooLargeError(f"it has over {MOST_ROWS:,} rows; make it a histogram")
-    least = max(width, max(*layout.columns, *layout.used) + 1)
-    rows = itertools.islice(sheet.rows(), layout.skipped, None)
-    while batch := list(itertools.islice(rows, BATCH_ROWS)):
-        if (lengths := set(map(len, batch))) != {width} or width < least:
-            for at, row in enumerate(batch):
-                if sheet.delimiter and not is_blank(row[width:]):
-                    refuse_bins(",".join(map(str, row)))
-                    raise FileError(
-                        f"row {number + at}: it has {len(row)} cells, but the table has {width} "
-                        "columns; put quotation marks around any cell that holds "
-                        f"{sheet.delimiter!r}"
-                    )
-            longest = max(least, *lengths)
-            batch = [[*row, *[""] * (longest - len(row))] for row in batch]
-        yield batch
-        number += len(batch)
+    for number, row in itertools.islice(enumerate(sheet.rows(), 1), layout.skipped, None):
+        if len(row) > width and sheet.delimiter and not is_blank(row[width:]):
+            refuse_bins(",".join(map(str, row)))
+            raise FileError(
+                f"row {number}: it has {len(row)} cells, but the table has {width} "
+                f"columns; put quotation marks around any cell that holds {sheet.delimiter!r}"
+            )
+        if row and ((len(row) > value and str(row[value]).strip()) or not is_blank(row)):
+            yield number, row
+
+
+def _cells_at(column: int, rows: Iterable[Sequence[Cell]]) -> list[Cell]:
+    return [row[column] if column < len(row) else "" for row in rows]
+
+
+def _labels(rows: Collection[Sequence[Cell]], unread: list[int]) -> list[str]:
+    """Each row's first cell among those unread, or a later one that says Total."""
+    if not unread:
+        return [""] * len(rows)
+    labels = list(map(str, _cells_at(unread[0], rows)))
+    for at, row in enumerate(rows):
+        if not (labels[at] and _TOTAL_CELLS.isdisjoint(row)):
+            present = unread[: bisect.bisect_left(unread, len(row))]
+            texts = [str(row[column]) for column in present if row[column] != ""] or [""]
+            labels[at] = next(filter(TOTAL.search, texts), texts[0])
+    return labels
 
 
 def _collect(layout: Layout, skipped: frozenset[int]) -> Columns:
-    """The wanted cells and the label of every row below the header that is not blank."""
+    """The wanted cells and the label of every row of data."""
     unread = [at for at in layout.used if at not in (*layout.values, *layout.filters)]
-    builders = {at: ColumnBuilder() for at in (*layout.columns, *unread[:1])}
-    value = layout.values[0]
-    filled: list[bool] = []
-    other_labels: dict[int, str] = {}
-    for batch in _batches(layout):
-        columns = list(zip(*batch, strict=True))
+    builders = {at: ColumnBuilder[Cell]() for at in layout.columns}
+    labels, found = ColumnBuilder[str](), array("q")
+    rows = _filled_rows(layout)
+    while batch := dict(itertools.islice(rows, TOP_ROWS)):  # few enough for the processor's cache
+        found.extend(batch)
+        labels.extend(_labels(batch.values(), unread))
         for at, builder in builders.items():
-            builder.extend(columns[at])
-        if unread and ("" in columns[unread[0]] or not all(map(_TOTAL_CELLS.isdisjoint, columns))):
-            for at, row in enumerate(batch, len(filled)):
-                if row[unread[0]] == "" or not _TOTAL_CELLS.isdisjoint(row):
-                    texts = [str(row[column]) for column in unread if row[column] != ""] or [""]
-                    other_labels[at] = next(filter(TOTAL.search, texts), texts[0])
-        filled += [bool(str(row[value]).strip()) or not is_blank(row) for row in batch]
-    first, rows = layout.skipped + 1, np.flatnonzero(filled)
+            builder.extend(_cells_at(at, batch.values()))
+    numbers = np.array(found, np.int64)
+    cells = {at: builder.column() for at, builder in builders.items()}
     # Every row of a merged cell has its key, but a merged bid is one bid.
-    sources = {at: np.arange(len(filled)) for at in layout.columns}
-    for at, top, bottom in layout.sheet.merged:
-        if at in (*layout.others, *layout.filters) and top >= first:
-            sources[at][top - first : bottom - first + 1] = top - first
-    cells = {at: builders[at].column().take(own[rows]) for at, own in sources.items()}
-    labels = Column([""], np.zeros(len(rows), np.int64))
-    if unread:
-        found = builders[unread[0]].column(other_labels).take(rows)
-        labels = Column(list(map(str, found.distinct)), found.codes)
+    for at in {*layout.others, *layout.filters}:
+        sources = np.arange(len(numbers))
+        for top, bottom in (own for column, *own in layout.sheet.merged if column == at):
+            first, end = np.searchsorted(numbers, [top, bottom + 1])
+            if first < end and numbers[first] == top:
+                sources[first:end] = first
+        cells[at] = cells[at].take(sources)
     left_out = {"skipped": sorted(skipped)} if skipped else {}
-    table = Columns(layout, cells, labels, first + rows, np.empty((len(rows), 0)), left_out)
+    table = Columns(layout, cells, labels.column(), numbers, np.empty((len(numbers), 0)), left_out)
     for column in (at for at, own in cells.items() if UNCALCULATED in own.distinct):
         raise FileError(
             f"{table.place(column, UNCALCULATED)}: its formula has no saved result; "
@@ -284,7 +295,7 @@ def _without_totals(table: Columns) -> Columns:
             votes[np.flatnonzero(has)[totals]] += 1
             notes.update(dict.fromkeys(doubts))
     dropped = (votes > 0) & (votes == present.sum(axis=1))
-    for at in np.flatnonzero((votes > 0) & ~dropped)[:LISTED_ROWS]:
+    for at in np.flatnonzero((votes > 0) & ~dropped)[:MOST_LISTED]:
         notes[f"row {table.numbers[at]} was kept, though it is a total in some columns"] = None
     for at in np.flatnonzero(~present.any(axis=1)).tolist():
         dropped[at] = bool(TOTAL.search(table.labels[at]))  # it has no bid to lose

@@ -9,11 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from riskmech.io.files import MOST_BYTES, PathLike, decode, read_bytes, unknown
+from riskmech.io.files import (
+    MOST_BYTES,
+    MOST_DEPTH,
+    PathLike,
+    decode,
+    read_bytes,
+    require_size,
+    unknown,
+)
+from riskmech.model import checks
 from riskmech.model.errors import FileError, InputError, TooLargeError
 
-MOST_DEPTH = 64
 MOST_TOML_BYTES = 16 * 2**20
+MOST_BUYERS = 1_000_000
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 _QUOTED = re.compile(r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?|#[^\n]*+')
@@ -22,21 +31,15 @@ _LONG_KEY = re.compile(rf"^(?:[^.=,\n]*+\.){{{MOST_DEPTH}}}", re.MULTILINE)
 
 def read_document(path: PathLike) -> dict[str, Any]:
     """The table in a JSON or TOML file."""
-    suffix = Path(path).suffix.casefold()
-    raw = read_bytes(path, MOST_TOML_BYTES if suffix == ".toml" else MOST_BYTES)
+    suffix, raw = Path(path).suffix.casefold(), read_bytes(path)
     if suffix in TABLE_SUFFIXES and not raw.startswith(b"{"):  # `save` takes any name
         raise FileError(
             "it is a table, not an instance or a saved design; read bids with --bids or read_bids"
         )
     text, _ = decode(raw)
-    is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
-    bare = _QUOTED.sub("", text)
-    marks = np.frombuffer(re.sub(r"[^\[\]{}]+", "", bare).encode(), np.uint8)
-    depth = np.cumsum(
-        np.where(np.isin(marks, tuple(b"[{")), np.int8(1), np.int8(-1)), dtype=np.int32
-    )
-    if depth.max(initial=0) > MOST_DEPTH or (not is_json and _LONG_KEY.search(bare)):
-        raise TooLargeError(f"it is nested more than {MOST_DEPTH} deep; flatten it")
+    is_json = suffix == ".json" or text.lstrip().startswith("{")
+    require_size(len(raw), MOST_BYTES if is_json else MOST_TOML_BYTES)
+    unclosed = checked_nesting(text, is_json)
     try:
         if is_json:
             document = json.loads(text, object_pairs_hook=_without_repeats)
@@ -45,12 +48,22 @@ def read_document(path: PathLike) -> dict[str, Any]:
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
-        cut_short = is_json and (not depth.size or depth[-1] > 0)
-        remedy = "it may be truncated, so save or copy it again" if cut_short else "fix that place"
+        remedy = "it may be truncated, so save or copy it again" if unclosed else "fix that place"
         raise FileError(
             f"it is not valid {'JSON' if is_json else 'TOML'} ({error}); {remedy}"
         ) from None
     return table_of(document)
+
+
+def checked_nesting(text: str, is_json: bool) -> bool:
+    """Refuse a text that is nested too deep, and say whether it is JSON with a bracket open."""
+    bare = _QUOTED.sub("", text)
+    marks = np.frombuffer(re.sub(r"[^\[\]{}]+", "", bare).encode(), np.uint8)
+    steps = np.where(np.isin(marks, tuple(b"[{")), np.int8(1), np.int8(-1))
+    depth = np.cumsum(steps, dtype=np.int32)
+    if depth.max(initial=0) > MOST_DEPTH or (not is_json and _LONG_KEY.search(bare)):
+        raise TooLargeError(f"it is nested more than {MOST_DEPTH} deep; flatten it")
+    return is_json and bool(not depth.size or depth[-1] > 0)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -69,6 +82,13 @@ def table_of(given: Any) -> dict[str, Any]:
             f"expected a table of keys, but found {str(given)[:40]!r}; see docs/files.md"
         )
     return given
+
+
+def buyer_count(given: Any, name: str, so_far: int = 0) -> int:
+    """A number of buyers, within the limit."""
+    if (count := checks.whole(given, name)) + so_far > MOST_BUYERS:
+        raise TooLargeError(f"there are more than {MOST_BUYERS:,} buyers; use fewer")
+    return count
 
 
 def require_kind(content: object, kind: type | None) -> None:

@@ -18,6 +18,12 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MOST_BYTES = 256 * 2**20
 
+MOST_DEPTH = 64
+"""The limit on nesting, in JSON, TOML and the XML of a workbook."""
+
+MOST_EXPANSION, ALWAYS_UNPACKED = 100, 4 * 2**20
+"""A packed file may grow by this factor, or to this many bytes. Real tables grow about tenfold."""
+
 _ANYONE_WRITES = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 _MARKS = (
@@ -70,30 +76,47 @@ def _cause(error: OSError | ValueError, otherwise: str) -> str:
     return f"({error.strerror}); {remedies.get(error.errno or 0, otherwise)}"
 
 
-def read_bytes(path: PathLike, limit: int = MOST_BYTES) -> bytes:
+def read_bytes(path: PathLike) -> bytes:
     """A file's content."""
     try:
         with open(path, "rb") as stream:
-            size = os.fstat(stream.fileno()).st_size
-            content = b"" if size > limit else stream.read(limit + 1)
+            require_size(os.fstat(stream.fileno()).st_size)
+            return stream.read(MOST_BYTES + 1)
+    except RiskmechError:
+        raise
     except (OSError, ValueError) as error:
         raise FileError(f"it cannot be read {_cause(error, 'check the path')}") from None
-    return within_limit(content, limit, size)
 
 
-def within_limit(content: bytes, limit: int = MOST_BYTES, size: int = 0) -> bytes:
-    """The content, unless it is empty or too large. `size` is that of a file left unread."""
-    if max(size, len(content)) > limit:
+def require_size(size: int, limit: int = MOST_BYTES) -> None:
+    """Refuse a file of too many bytes."""
+    if size > limit:
         raise TooLargeError(f"it is larger than {limit // 2**20} MiB; keep only what is needed")
-    if not content.strip():
-        raise FileError("it is empty; save it again")
-    return content
+
+
+class Room:
+    """What a packed file may still unpack to, so that a small file is never much work."""
+
+    def __init__(self, packed: int, limit: int) -> None:
+        self.left = self._whole = min(limit, max(ALWAYS_UNPACKED, MOST_EXPANSION * packed))
+
+    def spend(self, size: int) -> None:
+        """Count bytes, or the characters and cells that they stand for."""
+        self.left -= size
+        if self.left < 0:
+            raise TooLargeError(
+                f"it unpacks to more than {self._whole // 2**20} MiB, the limit for a file of its "
+                "size; save the bids alone as plain CSV, or as a histogram"
+            )
 
 
 def decode(
     content: bytes, encoding: str | None = None, expected: Callable[[str], bool] = bool
 ) -> tuple[str, str]:
     """The text, and its encoding. Among code pages, one that reads as `expected` is preferred."""
+    require_size(len(content))
+    if not content.strip():
+        raise FileError("it is empty; save it again")
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if chosen := encoding or marked:
         try:

@@ -1,29 +1,28 @@
-"""Auctions and markets from TOML or JSON files that people write."""
+"""Auctions and markets from TOML or JSON files that people write, and the notation inside them.
+
+A utility is written `NAME:PARAMETERS`, as in `cara:0.01`, here and on the command line. Each
+built-in class states its own notation. `gamble:SURE,PRIZE` stands for `utility_from_gamble`.
+"""
 
 from typing import Any, TypeVar, overload
 
-from riskmech.io.documents import read_document, require_kind, with_keys
-from riskmech.io.files import PathLike, located
-from riskmech.io.notation import parse_utility
+import attrs
+
+from riskmech.io.documents import MOST_BUYERS, buyer_count, read_document, require_kind, with_keys
+from riskmech.io.files import MOST_DEPTH, PathLike, located, unknown
 from riskmech.io.storage import from_document
 from riskmech.model import checks
 from riskmech.model.distribution import Distribution
+from riskmech.model.elicitation import utility_from_gamble
 from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.instance import Auction, Buyer, Instance, Market
-from riskmech.model.utility import Utility
-
-MOST_BUYERS = 1_000_000
+from riskmech.model.utility import Utility, utility_classes
+from riskmech.model.utility_base import BuiltInUtility, Parsers
 
 _I = TypeVar("_I", bound=Instance)
 
 _DISTRIBUTION_KEYS = ("values", "probabilities", "weights", "samples")
-
-
-def buyer_count(given: Any, name: str, so_far: int = 0) -> int:
-    """A number of identical buyers, within the limit."""
-    if (count := checks.whole(given, name)) + so_far > MOST_BUYERS:
-        raise TooLargeError(f"there are more than {MOST_BUYERS:,} buyers; use fewer")
-    return count
+_GAMBLE = "gamble:SURE,PRIZE"
 
 
 @overload
@@ -55,7 +54,7 @@ def read_instance(path: PathLike, kind: type | None = None) -> Any:
     FileError
         If the file cannot be read, describes no valid instance, or holds another class than `kind`.
     TooLargeError
-        If there are more than a million buyers, or the file is past the limit on size.
+        If there are more than a million buyers, or (buyer, item) pairs, or the file is too large.
 
     Examples
     --------
@@ -92,6 +91,8 @@ def _instance(document: dict[str, Any]) -> Instance:
         with located(f"buyers[{index}]"):
             buyer = _items(entry) if is_market else _buyer(entry)
             buyers += [buyer] * buyer_count(entry.get("count", 1), "count", len(buyers))
+            if is_market and len(buyers) * len(entry["items"]) > MOST_BUYERS:
+                raise TooLargeError(f"buyers × items is more than {MOST_BUYERS:,}; use fewer")
     if not is_market:
         units = with_keys(document, ["buyers", "units"], ["seller", "cost"])["units"]
         return Auction(buyers, units, seller, cost=document.get("cost", 0.0))
@@ -142,3 +143,47 @@ def _distribution(entry: dict[str, Any]) -> Distribution:
         f"the keys {list(table)} do not describe a distribution; "
         "give values with probabilities or with weights, or give samples"
     )
+
+
+def parse_numbers(text: str, separator: str = ",") -> list[float]:
+    """Numbers with a separator between them."""
+    try:
+        return [float(part) for part in text.split(separator)] if text.strip() else []
+    except ValueError:
+        raise InputError(
+            f"{text[:60]!r} is not a list of numbers; write them as in 1{separator}2.5"
+        ) from None
+
+
+def parse_utility(text: Any) -> BuiltInUtility:
+    """A utility from a text such as `cara:0.005`."""
+    if not isinstance(text, str):
+        raise InputError(
+            f'a utility is a text, but this is {text!r}; write one such as "cara:0.01"'
+        )
+    if text.count(":") > MOST_DEPTH:
+        raise TooLargeError(f"it is nested more than {MOST_DEPTH} deep; flatten it")
+    name, _, rest = (part.strip() for part in text.casefold().partition(":"))
+    if name == "gamble":
+        amounts = parse_numbers(rest)
+        if len(amounts) != 2:
+            raise _wrong_parameters(text, _GAMBLE)
+        return utility_from_gamble(amounts[0], amounts[1])
+    classes = utility_classes()
+    if name not in classes:
+        raise unknown("utility", name, [*classes, "gamble"])
+    family: Any = classes[name]
+    arguments = family._arguments(rest, Parsers(parse_numbers, parse_utility))
+    if len(arguments) != len(attrs.fields(family)):
+        raise _wrong_parameters(text, family._notation)
+    utility: BuiltInUtility = family(*arguments)
+    return utility
+
+
+def _wrong_parameters(text: str, notation: str) -> InputError:
+    return InputError(f"{text!r} has the wrong parameters; write {notation}")
+
+
+def utility_notations() -> str:
+    """Every way to write a utility, as a phrase for a help text."""
+    return ", ".join(cls._notation for cls in utility_classes().values()) + f" or {_GAMBLE}"

@@ -9,16 +9,22 @@ from typing import TypeAlias
 
 from attrs import frozen
 
-from riskmech.io.amounts import looks_numeric, refuse_bins
-from riskmech.io.cells import Cell, is_blank, is_missing, plain
+from riskmech.io.cells import (
+    UNCALCULATED,
+    Cell,
+    Sheet,
+    is_blank,
+    is_missing,
+    looks_numeric,
+    plain,
+    refuse_bins,
+    require_columns,
+)
 from riskmech.io.files import shortlist, unknown
-from riskmech.io.sheets import ONE_COLUMN, UNCALCULATED, Sheet
+from riskmech.io.sheets import ONE_COLUMN
 from riskmech.model.errors import FileError, InputError, RiskmechError
 
 Top: TypeAlias = Sequence[Sequence[Cell]]
-
-SEARCHED_ROWS = 200
-"""The table must start within this many rows."""
 
 _MONEY = re.compile(r"(?<![^\W_])(bid|value|price|amount)s?(?![^\W_])")
 _NOT_MONEY = re.compile(r"(?<![^\W_])(n|no|nr|num|number|count|id|rank|time|date)(?![^\W_])|#")
@@ -81,7 +87,7 @@ def _name(cell: Cell) -> str:
 
 
 def _has_number(row: Sequence[Cell]) -> bool:
-    return any(map(looks_numeric, row)) or UNCALCULATED in row
+    return any(map(looks_numeric, set(row))) or UNCALCULATED in row
 
 
 def find_layout(sheets: Sequence[Sheet], request: Request) -> Layout:
@@ -89,16 +95,14 @@ def find_layout(sheets: Sequence[Sheet], request: Request) -> Layout:
     faults: list[RiskmechError] = []
     found: list[Layout] = []
     for sheet in sheets:
-        top: list[Sequence[Cell]] = []
-        with contextlib.suppress(FileError):  # in the right reading, the fault comes up again
-            top.extend(itertools.islice(sheet.rows(), SEARCHED_ROWS))
         if (sheet.delimiter == ONE_COLUMN and faults) or (sheet.delimiter and found):
             break
+        top: list[Sequence[Cell]] = []
+        with contextlib.suppress(FileError):  # in the right reading, the fault comes up again
+            top.extend(sheet.top())
         if len(sheets) == 1 or _splits(sheet, top, request.decimal):
             try:
-                found.append(
-                    _layout(sheet, list(itertools.islice(sheet.rows(), SEARCHED_ROWS)), request)
-                )
+                found.append(_layout(sheet, list(sheet.top()), request))
             except RiskmechError as error:
                 faults.append(error)
     found = [layout for layout in found if layout.by_name] or found
@@ -142,15 +146,15 @@ def _header_row(top: Top, request: Request) -> int | None:
     widest = max((len(row) for _, row in rows), default=0)
     named = {_name(n) for n in request.wanted if n and not (n.isdecimal() and int(n) <= widest)}
     for at, row in rows:
-        if named and named <= set(map(_name, row)):
+        if named and named <= set(map(_name, set(row))):
             return at
     first = next((at for at, row in rows if _has_number(row)), len(top))
     texts = [(at, row) for at, row in rows if not _has_number(row) and not _is_spoilt(row)]
     codes = set(map(plain, request.missing))
-    above = [at for at, row in texts if at < first and codes.isdisjoint(map(plain, row))]
+    above = [at for at, row in texts if at < first and codes.isdisjoint(map(plain, set(row)))]
     for at, row in texts:
         # A plain heading wins over a stray text below it, and over a number in the title above it.
-        simple = any(_name(cell) in ("bid", "value", "price", "amount") for cell in row)
+        simple = any(_name(cell) in ("bid", "value", "price", "amount") for cell in set(row))
         if simple and at < min(rows[-1][0], first + 10):
             return at
     return max(above, default=None)
@@ -158,11 +162,12 @@ def _header_row(top: Top, request: Request) -> int | None:
 
 def _is_spoilt(row: Sequence[Cell]) -> bool:
     """Whether a row has a missing or broken number, and so is data and no header."""
-    cells = [str(cell).strip() for cell in row if not is_blank([cell])]
+    cells = [str(cell).strip() for cell in set(row) if not is_blank([cell])]
     return any(map(is_missing, cells)) or all(map(_SPOILT.search, cells))
 
 
 def _layout(sheet: Sheet, top: Top, request: Request) -> Layout:
+    require_columns(max(map(len, top), default=0))  # quoted cells can spread a row over many lines
     wanted = request.wanted
     found = 0 if sheet.has_header else _header_row(top, request)
     header = [] if found is None else [str(cell).strip() for cell in top[found]]
@@ -170,13 +175,14 @@ def _layout(sheet: Sheet, top: Top, request: Request) -> Layout:
     data = [row for row in top[skipped:] if not is_blank(row)]
     if not data:
         raise FileError(_NO_DATA)
-    used = sorted({at for row in data for at, cell in enumerate(row) if not is_blank([cell])})
+    columns = list(itertools.zip_longest(*data, fillvalue=""))
+    used = [at for at, column in enumerate(columns) if not is_blank(column)]
     first_name = _name(wanted[0] or "-")
     if sum(map(bool, header)) == 1 < len(used) and first_name not in map(_name, header):
         header = []  # a title, over a table with no header
-    counts = [at for at, title in enumerate(header) if _name(title) in _COUNT_NAMES]
+    counts = {at for at, title in enumerate(header) if _name(title) in _COUNT_NAMES}
     if len(used) == 2 and set(map(_name, header)) & {"value", "values"}:
-        counts += [at for at, title in enumerate(header) if _name(title) in ("n", "weight")]
+        counts |= {at for at, title in enumerate(header) if _name(title) in ("n", "weight")}
     candidates = [at for at in used if at not in counts] or used
     named = {name: _column(name, header, candidates, len(wanted)) for name in wanted if name}
     free = [at for at in candidates if at not in named.values()]
@@ -189,14 +195,14 @@ def _layout(sheet: Sheet, top: Top, request: Request) -> Layout:
     _require_separate_cells(sheet, header, data, values[0])
     title = _name(header[values[0]]) if values[0] < len(header) else ""
     spare = [at for at in used if at not in (*roles, *filters)]
-    counts = [at for at in counts if at in spare]
+    counts &= set(spare)
     may_count = request.may_count and counted is None and len(values) == 1
     plain_histogram = not wanted[0] or len(spare) == 1 or title.startswith("value")
     if may_count and counts and plain_histogram and not others:
-        counted, may_count = counts[0], False
+        counted, may_count = min(counts), False
     # Numbers beside the values may be their counts, under any heading.
     unused = [at for at in spare if at in counts or _is_measure(at, values[0], header, data)]
-    width = len(header) or max(map(len, data))
+    width = len(header) or len(columns)
     by_name = title == first_name or bool(_MONEY.search(title))
     return Layout(
         sheet, skipped, width, header, used, values, counted, others, filters, by_name,
@@ -210,7 +216,11 @@ def _is_measure(column: int, values: int, header: list[str], data: Top) -> bool:
     numbers = list(filter(looks_numeric, cells))
     if 2 * len(numbers) <= len(cells):
         return False
-    if column > values or not all(map(str.isdecimal, numbers)) or header[column:][:1] == ["n"]:
+    if (
+        column > values
+        or not all(map(str.isdecimal, numbers))
+        or header[column : column + 1] == ["n"]
+    ):
         return True
     return any(int(b) - int(a) not in (0, 1) for a, b in itertools.pairwise(numbers))
 

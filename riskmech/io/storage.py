@@ -2,20 +2,33 @@
 
 Each object is a table with a "type" and one key for each field, under the names that its class gave
 to `saved_as`. Loading builds only such classes, through their own checks, so it runs no code from
-the file. An older file passes through `migrations` first.
+the file.
+
+An older file is brought up to date first. A migration takes one typed table of version n and
+returns it as version n + 1 would write it. It is applied to every such table, innermost first.
+To change the format, add one at the end of `MIGRATIONS`, and save files of the new version under
+`tests/io/`.
 """
 
 import json
 import math
 import os
+from collections.abc import Callable
 from functools import cache
 from types import UnionType
 from typing import TYPE_CHECKING, Any, TypeVar, get_args, get_origin, overload
 
+import riskmech.analysis.bounds.dsic_search  # noqa: F401  (only old files hold its certificate)
 from riskmech.design.result import M_co
-from riskmech.io.documents import read_document, require_kind, table_of, with_keys
+from riskmech.io.documents import (
+    buyer_count,
+    checked_nesting,
+    read_document,
+    require_kind,
+    table_of,
+    with_keys,
+)
 from riskmech.io.files import MOST_BYTES, PathLike, located, unknown, write_atomically
-from riskmech.io.migrations import VERSION, migrated
 from riskmech.model import checks
 from riskmech.model.display import Tabular
 from riskmech.model.errors import InputError, RiskmechError, TooLargeError
@@ -27,6 +40,46 @@ if TYPE_CHECKING:
     import cattrs
 
 _T = TypeVar("_T")
+
+_PER_BUYER = ("buyers", "order", "supports", "ladders", "menus")
+"""The keys that hold an entry for each buyer, in any type."""
+_OWN_PER_BUYER = {"Market": "values", "RandomPrices": "lotteries"}
+
+
+def _from_version_1(table: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 adds fields. Null means that the file does not record one."""
+    added: dict[str, dict[str, Any]] = {
+        "Design": dict.fromkeys(
+            ["cut_short", "certainty_equivalent", "certainty_equivalent_bound"]
+        ),
+        "ConditionalCertificate": {"depth": None},
+        "ProfileCertificate": {"reference": None},
+        "Auction": {"cost": 0.0},
+        "AdaptivePrices": {"cost": 0.0},
+    }
+    return table | added.get(str(table["type"]), {})
+
+
+MIGRATIONS = (_from_version_1,)
+
+VERSION = len(MIGRATIONS) + 1
+
+
+def _migrated(node: Any, migration: Callable[[dict[str, Any]], dict[str, Any]]) -> Any:
+    if isinstance(node, list):
+        return [_migrated(entry, migration) for entry in node]
+    if not isinstance(node, dict):
+        return node
+    table = {key: _migrated(entry, migration) for key, entry in node.items()}
+    return migration(table) if "type" in table else table
+
+
+def _require_few_buyers(name: str, table: dict[str, Any]) -> None:
+    """Refuse too many buyers in the fields of an object, or in the table that a file holds."""
+    for key in table.keys() & {*_PER_BUYER, _OWN_PER_BUYER.get(name)}:
+        entries = table[key].get("index") if isinstance(table[key], dict) else table[key]
+        if isinstance(entries, list | tuple) and entries:
+            buyer_count(len(entries), key)
 
 
 def _fits(cls: type, expected: Any) -> bool:
@@ -58,9 +111,10 @@ def as_data(record: Any) -> Any:
             "mechanisms and utilities, such as PiecewiseLinear"
         )
     name, fields = RECORDS[type(record)]
+    table = {key: getattr(record, field.name) for key, field in fields.items()}
+    _require_few_buyers(name, table)
     return {"type": name} | {
-        key: _converter().unstructure(getattr(record, field.name), field.type)
-        for key, field in fields.items()
+        key: _converter().unstructure(table[key], field.type) for key, field in fields.items()
     }
 
 
@@ -85,7 +139,7 @@ def _read_record(data: Any, expected: Any) -> Any:
     if not _fits(classes[name], expected):
         raise InputError(f"a {name} does not belong here; save the file again")
     fields = RECORDS[classes[name]].fields
-    with_keys(data, ["type", *fields])
+    _require_few_buyers(name, with_keys(data, ["type", *fields]))
     values = {}
     for key, field in fields.items():
         with located(key):
@@ -169,7 +223,7 @@ def save(content: object, path: PathLike) -> None:
     FileError
         If the file cannot be written.
     TooLargeError
-        If the file would be too large to load again.
+        If there are more than a million buyers, or the file would be too large to load again.
 
     Examples
     --------
@@ -186,6 +240,7 @@ def save(content: object, path: PathLike) -> None:
     text = json.dumps(document, allow_nan=False) + "\n"
     if len(text) > MOST_BYTES:
         raise TooLargeError("the file would be too large to load again; save a smaller object")
+    checked_nesting(text, is_json=True)
     write_atomically(path, text.encode())
 
 
@@ -216,7 +271,7 @@ def load(path: PathLike, kind: type | None = None) -> Any:
         If the file cannot be read, is damaged, has a newer format, or holds another class than
         `kind`.
     TooLargeError
-        If the file is past the limit on size.
+        If there are more than a million buyers, or the file is past the limit on size.
 
     Examples
     --------
@@ -244,5 +299,7 @@ def from_document(document: dict[str, Any]) -> Any:
             "upgrade riskmech"
         )
     content = with_keys(document, ["format", "version", "content"])["content"]
+    for migration in MIGRATIONS[version - 1 :]:
+        content = _migrated(content, migration)
     with located("content"):
-        return _read_record(migrated(content, version), Any)
+        return _read_record(content, Any)

@@ -12,7 +12,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from riskmech.io.cells import Cell, Column
+from riskmech.io.cells import MOST_LISTED, TOP_ROWS, Cell, Column
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.errors import InputError
 from riskmech.model.tolerances import AGREEMENT
@@ -24,16 +24,10 @@ _STATISTICS = {
     "sd": "sd",
 }  # fmt: skip
 _LETTER, _DIGIT = re.compile(r"[^\W\d_]"), re.compile(r"\d")
-_WORD = re.compile(r"\D*([^\W\d_]{3}|[^\0-\xff])\D*")
+_WORD = re.compile(r"(?=\D*\Z)\D*?([^\W\d_]{3}|[^\0-\xff])")
 
 CLOSING_ROWS = 12
 """Statistics other than sums are looked for among this many last rows."""
-
-TYPICAL_ROWS = 200
-"""This many first labels show what an ordinary label looks like."""
-
-LISTED_NOTES = 5
-"""At most this many rows get a note of one kind."""
 
 UNLIKELY_TERMS = 3
 """A bid seldom equals the sum of this many others by chance."""
@@ -52,6 +46,8 @@ def _wordiness(label: str) -> int:
 
 def _rounds_to(exact: float, shown: float) -> bool:
     """Whether `shown` is `exact` to as many decimals as it has."""
+    if abs(exact - shown) > 0.5 + AGREEMENT * shown:
+        return False
     decimals = max(0, -int(Decimal(repr(float(shown))).normalize().as_tuple().exponent))
     return bool(abs(exact - shown) <= 0.5 * 10.0**-decimals + AGREEMENT * shown)
 
@@ -63,7 +59,7 @@ def find_totals(
 
     `numbers` count rows in the file. `after_gap` says that a blank row precedes the last one.
     """
-    typical = sorted(_wordiness(labels[at]) for at in range(min(len(values), TYPICAL_ROWS)))
+    typical = sorted(_wordiness(labels[at]) for at in range(min(len(values), TOP_ROWS)))
     usual = typical[(len(typical) - 1) // 2]
     texts = list(filter(_LETTER.search, labels.distinct))
     odd = {label for label in texts if _wordiness(label) > usual}
@@ -79,25 +75,17 @@ def find_totals(
     for at in sorted({*marked, *closing} - totals):
         label, named = labels[at], statistic_named(labels[at])
         if named and (label in odd or (named == "sum" and values[at] == largest)):
-            if _is_single(label, labels) or named == "sum":
+            if label in labels.single or named == "sum":
                 raise _question(numbers[at], f"is labelled {label[:30]!r}, but does not add up")
-        elif len(notes) < LISTED_NOTES and (
-            named == "sum"
-            or (
-                at in closing
-                and (label in odd or named in ("mean", "median"))
-                and _is_single(label, labels)
-            )
+        elif named == "sum" or (
+            at in closing
+            and label in labels.single
+            and (label in odd or named in ("mean", "median"))
         ):
             notes.append(f"row {numbers[at]} was kept, though it is labelled {label[:30]!r}")
     if not totals:
         notes += _unmarked(values, labels, numbers, after_gap)
-    return sorted(totals), notes
-
-
-def _is_single(label: str, labels: Column[str]) -> bool:
-    """Whether a label occurs once, unlike a category such as N or average."""
-    return len(labels.rows_with(label)) == 1
+    return sorted(totals), notes[:MOST_LISTED]
 
 
 def _question(number: int, doubt: str) -> InputError:
@@ -154,7 +142,7 @@ def _closing_statistics(
         for at in block:
             own = statistic_named(labels[at])
             names = [own] if own and labels[at] not in odd else list(known)
-            if (own or _WORD.fullmatch(labels[at])) and _is_single(labels[at], labels):
+            if (own or _WORD.match(labels[at])) and labels[at] in labels.single:
                 figures = (figure for name in names for figure in known[name])
                 found |= {at} if any(_rounds_to(x, values[at]) for x in figures) else set()
         closes = all(at in found or labels[at] in odd for at in block)
@@ -180,7 +168,7 @@ def _unmarked(values: Floats, labels: Column[str], numbers: Ints, after_gap: boo
             sums[at] = last
     notes = []
     for at, terms in sums.items():
-        worded = bool(_WORD.fullmatch(labels[at])) and _is_single(labels[at], labels)
+        worded = bool(_WORD.match(labels[at])) and labels[at] in labels.single
         bare = not labels[at] and (any(labels.distinct) or terms > UNLIKELY_TERMS + 1)
         at_an_end = at == 0 or at > last - CLOSING_ROWS
         if terms >= UNLIKELY_TERMS and at_an_end and (worded or bare or (after_gap and at == last)):
@@ -188,7 +176,7 @@ def _unmarked(values: Floats, labels: Column[str], numbers: Ints, after_gap: boo
         if terms >= UNLIKELY_TERMS or at == last:
             notes.append(f"row {numbers[at]} was kept, though it equals the sum of other rows")
     mean = running[-2] / last
-    unusual = _WORD.fullmatch(labels[last]) or (not labels[last] and any(labels.distinct))
+    unusual = _WORD.match(labels[last]) or (not labels[last] and any(labels.distinct))
     if last >= UNLIKELY_TERMS and unusual and _rounds_to(mean, values[last]):
         notes.append(f"row {numbers[last]} was kept, though it equals the mean of the rows above")
-    return notes[:LISTED_NOTES]
+    return notes

@@ -11,7 +11,7 @@ import pytest
 
 import riskmech as rm
 from riskmech.cli import main
-from riskmech.io import columns
+from riskmech.io import cells
 
 LOTS = "lot,bid\n1,10\n2,20\n3,35\n"
 NAMES = "who,bid\nAnn,10\nBob,20\nCyd,35\n"
@@ -139,12 +139,12 @@ def test_a_data_frame(library):
 
 def test_a_long_table_agrees_with_a_plain_loop():
     source, lines, highest, gaps = random.Random(0), ["lot,who,bid"], {}, []
-    for number in range(2, 3 * columns.BATCH_ROWS):
+    for number in range(2, 3 * cells.TOP_ROWS):
         key, bid = (source.randrange(30), source.choice("abc")), source.randrange(500)
-        if number in (columns.BATCH_ROWS + 1, columns.BATCH_ROWS + 9):
+        if number in (cells.TOP_ROWS + 1, cells.TOP_ROWS + 9):
             lines.append("{},{}".format(*key))
             gaps.append(number)
-        elif number == columns.BATCH_ROWS + 2:
+        elif number == cells.TOP_ROWS + 2:
             lines.append("")
         else:
             lines.append("{},{},{}".format(*key, bid))
@@ -167,7 +167,7 @@ def test_offers_and_censored_bids():
 
 def test_too_many_rows_are_refused_before_they_are_parsed():
     with pytest.raises(rm.TooLargeError, match="histogram"):
-        read(b"bid\n" + b"1\n" * columns.MOST_ROWS + b'"unclosed\n')
+        read(b"bid\n" + b"1\n" * cells.MOST_ROWS + b'"unclosed\n')
 
 
 def test_the_commands_read_standard_input(tmp_path, monkeypatch, capsys):
@@ -199,3 +199,8 @@ def test_a_near_miss_of_a_condition_is_reported():
 def test_a_sum_below_its_label_is_a_question():
     with pytest.raises(rm.FileError, match="row 6: it looks like the total"):
         read("bid\n10\n20\n35\nTotal\n65\n")
+
+
+def test_the_repr_is_a_screenful_with_the_notes():
+    assert "row 5 was kept" in repr(read(LOTS + "4,65\n"))
+    assert len(repr(read("lot,bid\n" + "".join(f"{n},{n}\n{n},\n" for n in range(999))))) < 500

@@ -4,7 +4,8 @@ import pytest
 
 import riskmech as rm
 from riskmech.cli.demo import gallery_sale
-from riskmech.io.notation import parse_grid, parse_utility
+from riskmech.cli.options import parse_grid
+from riskmech.io.instances import parse_utility
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 BUYER = "[[buyers]]\nvalues = [1, 2]\nweights = [1, 1]\n"

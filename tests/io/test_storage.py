@@ -12,7 +12,7 @@ import pytest
 from attrs import frozen
 
 import riskmech as rm
-from riskmech.io import migrations, storage
+from riskmech.io import storage
 from riskmech.model.records import RECORDS, saved_as
 from tests import oracles
 from tests.catalog import CATALOG, built
@@ -143,8 +143,8 @@ def test_a_renamed_class_with_a_new_field_opens_old_files(monkeypatch):
         floor: float
         entry_fee: float
 
-    steps = (*migrations.MIGRATIONS, lambda table: table | {"fee": 0.5})
-    monkeypatch.setattr(migrations, "MIGRATIONS", steps)
+    steps = (*storage.MIGRATIONS, lambda table: table | {"fee": 0.5})
+    monkeypatch.setattr(storage, "MIGRATIONS", steps)
     path = Path(__file__).parent / "version1" / "second-price.json"
     old = strict(path.read_text())["content"]
     assert rm.load(path) == Vickrey(old["units"], old["reserve"], 0.5)
