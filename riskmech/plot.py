@@ -57,7 +57,7 @@ MOST_PATHS = 8
 """Prices over time are drawn for at most this many levels of stock."""
 
 DISC_AREA = 500
-"""The area, in square points, that the discs of one menu's report or of one ladder share."""
+"""The area, in square points, of a certain payment in a menu. A ladder's dots share as much."""
 
 if TYPE_CHECKING:
 
@@ -265,7 +265,7 @@ def _offered_prices(design: Design[Any]) -> list[float]:
 
 def _origin(design: Design[Any], sample: Floats | None) -> str:
     """The legend of a design's prices, which says if its buyers are not those of the sample."""
-    if sample is None:
+    if sample is None or not isinstance(design.instance, Auction):
         return "prices offered"
     turnouts = [fitted_turnout(own.distribution, sample) for own in design.instance.buyer_classes]
     if len(turnouts) > 1 or turnouts[0] is None:

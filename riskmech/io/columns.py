@@ -7,6 +7,7 @@ import math
 import re
 from array import array
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -190,24 +191,31 @@ def _find(readings: list[Sheet], request: Request) -> Layout:
     return _find(readings, evolve(request, values=[n.strip() for n in str(first).split(",")]))
 
 
-def _filled_rows(layout: Layout) -> Iterator[tuple[int, Sequence[Cell]]]:
-    """The rows below the header that are not blank, with their numbers."""
-    sheet, width, value = layout.sheet, layout.width, layout.values[0]
+def _batches(layout: Layout) -> Iterator[dict[int, Sequence[Cell]]]:
+    """The rows below the header that are not blank, by number, a few at a time."""
+    sheet, width = layout.sheet, layout.width
     if sheet.lines - layout.skipped > MOST_ROWS:
         raise TooLargeError(f"it has over {MOST_ROWS:,} rows; make it a histogram")
-    for number, row in itertools.islice(enumerate(sheet.rows(), 1), layout.skipped, None):
-        if len(row) > width and sheet.delimiter and not is_blank(row[width:]):
-            refuse_bins(",".join(map(str, row)))
-            raise FileError(
-                f"row {number}: it has {len(row)} cells, but the table has {width} "
-                f"columns; put quotation marks around any cell that holds {sheet.delimiter!r}"
-            )
-        if row and ((len(row) > value and str(row[value]).strip()) or not is_blank(row)):
-            yield number, row
+    rows = filter(itemgetter(1), itertools.islice(enumerate(sheet.rows(), 1), layout.skipped, None))
+    while batch := dict(itertools.islice(rows, TOP_ROWS)):
+        values = _cells_at(layout.values[0], batch.values())
+        for (number, row), value in zip(list(batch.items()), values, strict=True):
+            if len(row) > width and sheet.delimiter and not is_blank(row[width:]):
+                refuse_bins(",".join(map(str, row)))
+                raise FileError(
+                    f"row {number}: it has {len(row)} cells, but the table has {width} "
+                    f"columns; put quotation marks around any cell that holds {sheet.delimiter!r}"
+                )
+            if not str(value).strip() and is_blank(row):
+                del batch[number]
+        yield batch
 
 
-def _cells_at(column: int, rows: Iterable[Sequence[Cell]]) -> list[Cell]:
-    return [row[column] if column < len(row) else "" for row in rows]
+def _cells_at(column: int, rows: Collection[Sequence[Cell]]) -> list[Cell]:
+    try:
+        return list(map(itemgetter(column), rows))
+    except IndexError:  # a row may end early
+        return [row[column] if column < len(row) else "" for row in rows]
 
 
 def _labels(rows: Collection[Sequence[Cell]], unread: list[int]) -> list[str]:
@@ -228,8 +236,7 @@ def _collect(layout: Layout, skipped: frozenset[int]) -> Columns:
     unread = [at for at in layout.used if at not in (*layout.values, *layout.filters)]
     builders = {at: ColumnBuilder[Cell]() for at in layout.columns}
     labels, found = ColumnBuilder[str](), array("q")
-    rows = _filled_rows(layout)
-    while batch := dict(itertools.islice(rows, TOP_ROWS)):  # few enough for the processor's cache
+    for batch in _batches(layout):
         found.extend(batch)
         labels.extend(_labels(batch.values(), unread))
         for at, builder in builders.items():

@@ -182,3 +182,12 @@ def test_the_real_command_has_a_status():
     command = [sys.executable, "-m", "riskmech", "design"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
     assert (done.returncode, "give one source" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("command", ["design", "compare"])
+def test_the_floor_is_for_the_stated_turnout(command, tmp_path, capsys):
+    (tmp_path / "bids.csv").write_text("bid\n" + "0\n50\n" * 200)
+    options = "--buyers 6 --units 2 --turnout 0.2 --json --bids"
+    assert not main([command, *options.split(), str(tmp_path / "bids.csv")])
+    beyond = json.loads(capsys.readouterr().out)["out_of_sample"]
+    assert (round(beyond["floor"], 2), beyond["warnings"]) == (24.98, [])
