@@ -6,9 +6,9 @@ So a mistake in a designer, a certificate or the evaluator would have to be made
 
 Every float is read as the rational number that it is. Probabilities are divided by their exact sum,
 since floats seldom add up to 1. Long sums use whole multiples of 2^(−bits), rounded so that a bound
-can only rise. Exponentials, logarithms and powers use mpmath's interval arithmetic.
+can only rise. Exponentials, logarithms and powers use intervals. Floats only choose: a precision,
+a tangent, a bin or a class. Any such choice gives a valid result.
 
-Read `arithmetic`, `seller` and `sale` (the inputs), then the values: `offers`, `posted` and
-`ranked`, and then the bounds: `myerson`, `majorants`, `conditional`, `tilted` and `histogram`.
-`checking` compares them with the claims.
+Read `arithmetic` and `sale` (the inputs), then `values`, and then the bounds: `majorants`,
+`conditional` and `histogram`. `checking` compares them with the claims.
 """

@@ -30,8 +30,8 @@ SPARE_BITS = 128
 MOST_BITS = 20_000
 """The limit on the precision."""
 
-MOST_PRODUCTS, MOST_EVALUATIONS = 60_000_000, 100_000
-"""The limits, for one step, on products of integers and on evaluations of U in intervals."""
+MOST_PRODUCTS, MOST_STATES, MOST_EVALUATIONS = 60_000_000, 6_000_000, 100_000
+"""The limits, for one step, on products in arrays, on states visited, and on evaluations of U."""
 
 ORDINARY_BITS = 256
 """Work at a higher precision than this counts for more."""
@@ -105,10 +105,11 @@ class Arithmetic:
         context.prec = math.ceil(bits)
         return cls(context.prec, context, 1 + context.mpf([-2, 2]) / (1 << context.prec))
 
-    def afford(self, what: str, *, products: int = 0, evaluations: int = 0) -> None:
-        """Refuse a step before it starts, if it would take more than seconds."""
+    def afford(self, what: str, products: int = 0, states: int = 0, evaluations: int = 0) -> None:
+        """Refuse a step that would take more than seconds."""
+        sizes = (products, MOST_PRODUCTS), (states, MOST_STATES), (evaluations, MOST_EVALUATIONS)
         weight = max(1.0, self.bits / ORDINARY_BITS) ** 1.5
-        if products > MOST_PRODUCTS / weight or evaluations > MOST_EVALUATIONS / weight:
+        if any(size > limit / weight for size, limit in sizes):
             raise UndecidedError(f"too large: there are too many {what}")
 
     @property

@@ -17,10 +17,11 @@ from riskmech.analysis.bounds.dsic_search import SearchCertificate
 from riskmech.analysis.bounds.histogram import HistogramCertificate
 from riskmech.analysis.bounds.tilted import ConditionalTiltCertificate, TiltedCertificate
 from riskmech.design.result import Design
-from riskmech.exact import conditional, histogram, majorants, myerson, posted, ranked, tilted
+from riskmech.exact import majorants, values
 from riskmech.exact.arithmetic import Ends, MisfitError, UndecidedError
-from riskmech.exact.sale import Sale
-from riskmech.exact.seller import aversion
+from riskmech.exact.conditional import conditional_bound, tilted_bound
+from riskmech.exact.histogram import histogram_bound
+from riskmech.exact.sale import Sale, aversion
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.model.errors import InputError
@@ -33,6 +34,8 @@ from riskmech.rechecking import Recheck
 
 Verdict = tuple[bool | None, str]
 """Whether a claim holds, and the detail."""
+
+CLAIMS = "expected_utility", "certainty_equivalent", "upper_bound", "certainty_equivalent_bound"
 
 ALLOWANCE = Fraction(1, 10**8)
 """A claim may differ by this share from the figure that exact arithmetic derives."""
@@ -83,14 +86,8 @@ def check_exactly(design: Design[Mechanism]) -> Recheck:
     """
     if not isinstance(design, Design):
         raise InputError(f"this {type(design).__name__} makes no claims to check; give a design")
-    claims = (
-        "expected_utility",
-        "certainty_equivalent",
-        "upper_bound",
-        "certainty_equivalent_bound",
-    )
     verdicts = (*_attempt(_values, design), *_attempt(_bounds, design))
-    return Recheck(tuple(Finding(c, *verdict) for c, verdict in zip(claims, verdicts, strict=True)))
+    return Recheck(tuple(Finding(c, *verdict) for c, verdict in zip(CLAIMS, verdicts, strict=True)))
 
 
 def _attempt(
@@ -112,9 +109,9 @@ def _values(sale: Sale, design: Design[Mechanism]) -> tuple[Verdict, Verdict]:
     mechanism, auction = design.mechanism, design.instance
     # A subclass may have changed the rules, so only the exact types are valued.
     if isinstance(auction, Auction) and type(mechanism) is PostedPrices:
-        expected, money = posted.value(sale, auction, mechanism)
+        expected, money = values.of_prices(sale, auction, mechanism)
     elif isinstance(auction, Auction) and type(mechanism) is RankedAuction:
-        expected, money = ranked.value(sale, auction, mechanism)
+        expected, money = values.of_ranking(sale, auction, mechanism)
     else:
         kind = type(mechanism).__name__
         raise UndecidedError(f"only PostedPrices and RankedAuction are valued, and not {kind}")
@@ -124,9 +121,8 @@ def _values(sale: Sale, design: Design[Mechanism]) -> tuple[Verdict, Verdict]:
         return _within(expected, high, low), _within(money, claim, claim)
     # The claim in money is a floor, which must be no lower than U⁻¹ of the floor in utility.
     lowest = sale.in_money(low * (1 - ALLOWANCE), high)[0]
-    return _within(expected, low, high), _within(
-        money, claim, money[1] if claim >= lowest else claim
-    )
+    at_most = money[1] if claim >= lowest else claim
+    return _within(expected, low, high), _within(money, claim, at_most)
 
 
 def _within(exact: Ends, at_least: Fraction, at_most: Fraction) -> Verdict:
@@ -166,15 +162,15 @@ def _proved(sale: Sale, design: Design[Mechanism]) -> tuple[Fraction, Fraction]:
         case DsicCertificate():
             return _from_utility(sale, majorants.bound(sale, certificate.majorant))
         case ConditionalCertificate():
-            return _from_utility(sale, conditional.bound(sale, certificate))
+            return _from_utility(sale, conditional_bound(sale, certificate))
         case TiltedCertificate() | ConditionalTiltCertificate():
-            return _from_money(sale, tilted.bound(sale, certificate))
+            return _from_money(sale, tilted_bound(sale, certificate))
         case HistogramCertificate():
-            level = histogram.bound(sale, certificate)
+            level = histogram_bound(sale, certificate)
             money = level if aversion(sale.seller) else sale.in_money(level, level)[1]
             return _from_money(sale, money)
         case JensenCertificate() if _has_linear_buyers(design):
-            return _from_money(sale, myerson.revenue(sale))
+            return _from_money(sale, majorants.best_revenue(sale))
         case SearchCertificate():
             raise UndecidedError("a search certificate needs a solver; design again for a new one")
     raise UndecidedError(f"only DSIC bounds are covered, and not a {type(certificate).__name__}")
@@ -201,7 +197,7 @@ def _single_unit(sale: Sale, near: Fraction) -> Fraction:
         return sale.top
     fine = sale.resolving(near)
     fine.reals.afford("values", evaluations=len(fine.prices))
-    level = myerson.optimum(fine, {p: fine.reals.up(fine.utility(p)) for p in fine.prices})
+    level = majorants.optimum(fine, {p: fine.reals.up(fine.utility(p)) for p in fine.prices})
     return fine.in_money(level, level)[1]
 
 

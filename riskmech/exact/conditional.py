@@ -1,11 +1,22 @@
-"""The bound with a majorant (a_H, w_H) and a multiplier τ_H ≥ 0 for each histogram H of bins.
+"""Bounds that condition on the histogram of the values, tilt their distribution, or do both.
 
+*Conditioning* takes a majorant (a_H, w_H) and a multiplier τ_H ≥ 0 for each histogram H of bins.
 H is the sorted tuple of the highest few bins of the buyers' values. A buyer's price depends only on
 the rivals, whose histogram is G. So, with no offer counting as 0,
 
     OPT ≤ E[a_H + k·τ_H] + Σ over buyers of E max over p of E[1(v ≥ p)·(w_H(p) − τ_H) | G].
 
 This holds for any a_H, τ_H ≥ 0, so the certificate's are first rounded to fixed point.
+
+*A tilt* bounds a steep seller's money, from another distribution Q of the values than the true P.
+By Jensen's inequality for CARA, and by Hölder's for CRRA, every mechanism has
+
+    s(certainty equivalent) ≤ s(E_Q R) + D/a.
+
+For CARA, D = E_Q log(Q/P). For CRRA, D = −(a + 1)·log Σ Q^α·P^(1−α), with α = a/(a + 1).
+
+If Q is a product, E_Q R is at most Myerson's revenue. A conditional tilt multiplies a product Q by
+λ_H/Z, where Z = E_Q λ_H, and bounds E_Q[λ_H·R] by conditioning, with w_H(p) = λ_H·p.
 """
 
 import itertools
@@ -14,13 +25,15 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 from numpy.typing import NDArray
 
 from riskmech.analysis.bounds.conditional import ConditionalCertificate
-from riskmech.exact.arithmetic import Integers, Interval, integers, rationals, require
-from riskmech.exact.majorants import tangent_table
-from riskmech.exact.sale import Sale
+from riskmech.analysis.bounds.tilted import ConditionalTiltCertificate, TiltedCertificate
+from riskmech.exact.arithmetic import Integers, Interval, integers, normalized, rationals, require
+from riskmech.exact.majorants import best_revenue, tangent_table
+from riskmech.exact.sale import Sale, aversion, from_score, score
+from riskmech.model.utility import CARA
 
 
 @frozen(eq=False)
@@ -99,15 +112,15 @@ class Bins:
         return total
 
 
-def fixed_point(sale: Sale, numbers: Sequence[float], name: str) -> Integers:
+def _fixed_point(sale: Sale, numbers: Sequence[float], name: str) -> Integers:
     """A certificate's non-negative numbers, one for each histogram."""
     return integers(map(sale.reals.up, rationals(numbers, name)))
 
 
-def bound(sale: Sale, certificate: ConditionalCertificate) -> Fraction:
+def conditional_bound(sale: Sale, certificate: ConditionalCertificate) -> Fraction:
     """An upper end for the bound on the expected utility."""
-    intercepts = fixed_point(sale, certificate.intercepts, "intercepts")
-    multipliers = fixed_point(sale, certificate.multipliers, "multipliers")
+    intercepts = _fixed_point(sale, certificate.intercepts, "intercepts")
+    multipliers = _fixed_point(sale, certificate.multipliers, "multipliers")
     require(len(intercepts) == len(multipliers), "its lists differ in length")
     depth = certificate.depth or sum(group.size for group in sale.groups)
     bins = Bins.of(sale, certificate.cuts, depth, len(intercepts))
@@ -116,3 +129,96 @@ def bound(sale: Sale, certificate: ConditionalCertificate) -> Fraction:
     constants = intercepts + sale.units * multipliers
     total = sale.reals.mean(chances, constants, constants) + bins.best_offers(rivals, net)
     return sale.reals.ends(total)[1]
+
+
+def tilted_bound(
+    sale: Sale, certificate: TiltedCertificate | ConditionalTiltCertificate
+) -> Fraction:
+    """An upper end for the bound on the certainty equivalent."""
+    reals, seller = sale.reals, sale.seller
+    require(aversion(seller) > 0, "a tilt is for a CARA seller, or a CRRA one with gamma above 1")
+    shape = [len(group.values) for group in sale.groups]
+    require([len(row) for row in certificate.tilt] == shape, "the tilt is for other values")
+    reals.afford("values", evaluations=3 * sum(shape))
+    rows = [normalized(row, "tilted probabilities") for row in certificate.tilt]
+    require(all(map(all, rows)), "a tilt must give every value a positive probability")
+    groups = [evolve(group, chances=row) for group, row in zip(sale.groups, rows, strict=True)]
+    tilted = evolve(sale, groups=groups)
+    terms = [
+        [_term(sale, q, p) for q, p in zip(row, group.chances, strict=True)]
+        for row, group in zip(rows, sale.groups, strict=True)
+    ]
+    if isinstance(certificate, TiltedCertificate):
+        revenue, divergence = reals.number(best_revenue(tilted)), _divergence(sale, terms)
+    else:
+        revenue, divergence = _conditional(tilted, certificate, terms)
+    level = score(seller, reals, revenue) + divergence / reals.number(aversion(seller))
+    if level.a > score(seller, reals, reals.number(sale.top)).b:
+        return sale.top
+    return min(reals.ends(from_score(seller, reals, level))[1], sale.top)
+
+
+def _order(sale: Sale) -> Interval:
+    """α."""
+    return sale.reals.number(aversion(sale.seller) / (aversion(sale.seller) + 1))
+
+
+def _term(sale: Sale, q: Fraction, p: Fraction) -> Interval:
+    """One value's q·log(q/p) for CARA, and q^α·p^(1−α) for CRRA."""
+    reals = sale.reals
+    log_ratio = reals.log(reals.number(q / p))
+    if isinstance(sale.seller, CARA):
+        return reals.number(q) * log_ratio
+    return reals.number(p) * reals.exp(_order(sale) * log_ratio)
+
+
+def _divergence(sale: Sale, terms: list[list[Interval]]) -> Interval:
+    """D for a product Q, which is a sum over the buyers."""
+    sums = [(group.size, sum(own)) for group, own in zip(sale.groups, terms, strict=True)]
+    if isinstance(sale.seller, CARA):
+        return sum(size * total for size, total in sums)
+    return sum(size * sale.reals.log(total) for size, total in sums) / (_order(sale) - 1)
+
+
+def _conditional(
+    tilted: Sale, certificate: ConditionalTiltCertificate, terms: list[list[Interval]]
+) -> tuple[Interval, Interval]:
+    """The bound on the expected revenue under Q·λ_H/Z, and the D of that distribution."""
+    reals = tilted.reals
+    factors = _fixed_point(tilted, certificate.factors, "factors")
+    multipliers = _fixed_point(tilted, certificate.multipliers, "multipliers")
+    require(len(factors) == len(multipliers), "its lists differ in length")
+    bins = Bins.of(tilted, certificate.cuts, certificate.depth, len(factors))
+    require(any(factors), "the factors are all zero")
+    reals.afford("histograms", evaluations=2 * len(factors))
+    chances, rivals = bins.distributions()
+    total = reals.mean(chances, factors, factors)
+    require(total.a > 0, "the mean of the factors is not positive")
+
+    surrogates = -(-np.outer(factors, integers(map(reals.up, tilted.prices))) >> reals.bits)
+    offers = bins.best_offers(rivals, surrogates - multipliers[:, None])
+    revenue = (tilted.units * reals.mean(chances, multipliers, multipliers) + offers) / total
+
+    by_bin = [bins.totals(at, own, reals.number(0)) for at, own in enumerate(terms)]
+    scaled = [reals.number(factor) / reals.one / total for factor in factors]
+    if isinstance(tilted.seller, CARA):
+        entropy = reals.mean_of(chances, [x * reals.log(x) if x.b > 0 else x for x in scaled])
+        return revenue, entropy + _weighted_log_ratio(bins, rivals, factors, by_bin) / total
+    # Σ (λQ)^α·P^(1−α) is Σ Q^α·P^(1−α) times E λ^α under the product that is proportional to it.
+    order = _order(tilted)
+    blend = bins.distribution([[mass / sum(own) for mass in own] for own in by_bin])
+    powers = [reals.exp(order * reals.log(x)) if x.b > 0 else x for x in scaled]
+    further = reals.log(reals.mean_of(blend, powers)) / (order - 1)
+    return revenue, _divergence(tilted, terms) + further
+
+
+def _weighted_log_ratio(
+    bins: Bins, rivals: list[Integers], factors: Integers, by_bin: list[list[Interval]]
+) -> Interval:
+    """E_Q[λ_H·log(Q/P)], as a sum over each buyer and the bin that it is in."""
+    reals = bins.sale.reals
+    return sum(
+        group.size * term * reals.mean(chances, factors[after], factors[after])
+        for group, chances, own in zip(bins.sale.groups, rivals, by_bin, strict=True)
+        for term, after in zip(own, bins.joined.T, strict=True)
+    )

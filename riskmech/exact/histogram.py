@@ -19,8 +19,7 @@ from functools import cache
 
 from riskmech.analysis.bounds.histogram import HistogramCertificate
 from riskmech.exact.arithmetic import Interval, rationals, require
-from riskmech.exact.sale import Sale
-from riskmech.exact.seller import aversion, from_score, score
+from riskmech.exact.sale import Sale, aversion, from_score, score
 from riskmech.model.utility import CRRA
 
 Histogram = tuple[tuple[int, int, int], ...]
@@ -32,11 +31,8 @@ Baskets = dict[tuple[int, int], int]
 LOWEST_V = -(10**300)
 """V is raised to this, which keeps the integers short and the bound valid."""
 
-BASKET_COST = 10
-"""One basket takes about as long as so many products."""
 
-
-def bound(sale: Sale, certificate: HistogramCertificate) -> Fraction:
+def histogram_bound(sale: Sale, certificate: HistogramCertificate) -> Fraction:
     """An upper end for the bound: in money for a steep seller, and else in utility."""
     reals = sale.reals
     reference = rationals([certificate.reference], "references")[0]
@@ -94,7 +90,7 @@ def _histograms(sale: Sale, listed: int) -> list[Histogram]:
                     grown[size + taken] += earlier * ways
             by_size = grown
         baskets += sum(by_size)
-        sale.reals.afford("baskets", products=BASKET_COST * baskets)
+        sale.reals.afford("baskets", states=baskets)
     require(links == listed, "the multipliers are for other histograms")
     revenues = math.comb(len(sale.prices) + sale.units, sale.units)
     sale.reals.afford("revenues", evaluations=min(baskets, revenues))

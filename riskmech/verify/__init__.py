@@ -4,10 +4,10 @@ A claim says "for all x in these domains, P(x)", where P is an ordinary function
 condition. Called with numbers, P is one test case. Called with symbols, it builds a formula. The
 `Verdict` says which evidence was found; a test is never reported as a proof.
 
-Read the language first: `domains`, `conditions`, `quantities`, `claims` and `verdicts`. A proof is
-found by `deciding` or `proving`, by the rules of the sub-package `kernel`, and `crosscheck` then
-runs it on numbers. `sampling` tests a claim with `drawing` and `numeric`, and `checking` combines
-the three. `strategies` draws random instances, and `mechanisms` tests a mechanism on them. This
+Read the language first: `domains`, `conditions`, `quantities` and `claims`. A proof is found by
+`deciding` or `proving`, by the rules of the sub-package `kernel`, and `proofs` then runs it on
+numbers. `sampling` tests a claim with `drawing` and `numeric`, `checking` combines the three, and
+`timeouts` stops each. `strategies` draws instances, and `mechanisms` tests a mechanism on them. The
 package needs the `verify` extra.
 """
 

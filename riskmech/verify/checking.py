@@ -4,13 +4,10 @@ from attrs import evolve
 
 from riskmech.model.tolerances import AGREEMENT
 from riskmech.verify.claims import Claim, Status, Verdict
-from riskmech.verify.deciding import attempt_by_z3
+from riskmech.verify.deciding import QUICK_SECONDS, attempt_by_z3
 from riskmech.verify.kernel.tracing import Obstacle
 from riskmech.verify.proving import attempt_by_sympy
 from riskmech.verify.sampling import sample
-
-QUICK_PROOF_SECONDS = 2.0
-"""The time that sympy gets for a claim that z3 has already decided."""
 
 SAMPLE_SECONDS = 300.0
 """The time that the random cases get, if neither solver settles a claim."""
@@ -54,7 +51,7 @@ def check(claim: Claim, *, cases: int = 200, seed: int = 0, seconds: float = 10.
     if decided.status is Status.REFUTED or obstacle is Obstacle.DISAGREEMENT:
         return decided
     # Where z3 has succeeded, a proof by sympy is either quick or out of reach.
-    sympy_seconds = min(seconds, QUICK_PROOF_SECONDS) if decided else seconds
+    sympy_seconds = min(seconds, QUICK_SECONDS) if decided else seconds
     proved, sympy_obstacle = attempt_by_sympy(claim, sympy_seconds)
     if proved.status is Status.REFUTED or sympy_obstacle is Obstacle.DISAGREEMENT:
         return proved

@@ -17,11 +17,19 @@ from attrs import evolve, field, frozen
 from hypothesis.strategies import SearchStrategy
 
 from riskmech.model.errors import InputError
-from riskmech.verify.domains import SYMBOLIC, AnyUtility, OneOf
-from riskmech.verify.kernel.literals import exactly, floats_in, folded_floats
-from riskmech.verify.kernel.nodes import connective
+from riskmech.verify.domains import RANGED, SYMBOLIC, AnyUtility, OneOf
+from riskmech.verify.kernel.nodes import Condition, as_condition, connective
 from riskmech.verify.kernel.symbols import Symbols, membership
-from riskmech.verify.kernel.tracing import ACTIVE, NotSymbolicError, Trace, active, refuse
+from riskmech.verify.kernel.tracing import (
+    ACTIVE,
+    NotSymbolicError,
+    Trace,
+    active,
+    exactly,
+    floats_in,
+    folded_floats,
+    refuse,
+)
 
 MOST_LISTED = 100_000
 """The limit on the items of an iterator that is given as a fixed value."""
@@ -80,7 +88,7 @@ class Claim:
 
     def __attrs_post_init__(self) -> None:
         for name, domain in self.domains:
-            if any(domain is kind for kind in (*SYMBOLIC, OneOf)):
+            if any(domain is kind for kind in RANGED):
                 raise InputError(f"the domain of {name} is a class; write {domain.__name__}(…)")
             if isinstance(domain, tuple) and any(isinstance(own, SYMBOLIC) for own in domain):
                 raise InputError(f"{name} is a tuple of domains; use Reals, or more parameters")
@@ -247,7 +255,7 @@ def use(lemma: Claim, /, **arguments: Any) -> None:
     'the lemma tangent'
     """
     domains = dict(require_claim(lemma).domains)
-    ranged = {name for name, own in domains.items() if isinstance(own, (*SYMBOLIC, OneOf))}
+    ranged = {name for name, own in domains.items() if isinstance(own, RANGED)}
     if set(arguments) != ranged:
         raise InputError(f"{lemma.name} ranges over {sorted(ranged)}; give a value for each")
     if (trace := ACTIVE.get()) is None:
@@ -293,9 +301,9 @@ def symbolic_arguments(case: dict[str, Any], symbols: Symbols) -> dict[str, Any]
     }
 
 
-def on_symbols(subject: Claim, case: dict[str, Any], symbols: Symbols) -> Any:
+def on_symbols(subject: Claim, case: dict[str, Any], symbols: Symbols) -> Condition:
     """A claim's statement for one case."""
-    return subject.statement(**symbolic_arguments(case, symbols))
+    return as_condition(subject.statement(**symbolic_arguments(case, symbols)))
 
 
 class Status(StrEnum):

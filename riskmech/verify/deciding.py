@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any
 
 from riskmech.model.utility import Capped, PiecewiseLinear, Utility
-from riskmech.verify import crosscheck
+from riskmech.verify import proofs
 from riskmech.verify.claims import (
     Claim,
     Status,
@@ -25,24 +25,17 @@ from riskmech.verify.claims import (
     symbolic_arguments,
 )
 from riskmech.verify.domains import SYMBOLIC, AnyUtility, Real, Reals, Whole
-from riskmech.verify.drawing import Tabulated, distribution_of
+from riskmech.verify.drawing import SHORT, Tabulated, distribution_of
 from riskmech.verify.kernel.encoding import Encoding
 from riskmech.verify.kernel.nodes import Term, post_order
 from riskmech.verify.kernel.obligations import Goal, Prover, guarded_parts
 from riskmech.verify.kernel.symbols import Function, List, Symbols, Unknowns, Variable
 from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, run
 from riskmech.verify.numeric import run_case
-from riskmech.verify.proofs import Attempt, attempt, established, has_conclusion, require_repeatable
 from riskmech.verify.proving import proof_by_sympy
 
-MOST_UNROLLED = 4
-"""If a claim about lists is not decided, lists up to this length are searched for a failure."""
-
-SEARCH_SHARE = 0.25
-"""Each such search gets this share of the time that is left."""
-
-PREMISE_SECONDS = 1.0
-"""The time spent on asking whether a premise can hold at all."""
+QUICK_SECONDS = 2.0
+"""The time for a side question: whether a premise can hold, or sympy proves what z3 has decided."""
 
 RULES = {
     "caps": "caps stand for every utility",
@@ -90,15 +83,14 @@ def decide(claim: Claim, *, seconds: float = 60.0) -> Verdict:
       y: reals in [0, ∞)
       rests on: z3; caps stand for every utility
     """
-    verdict, _ = attempt_by_z3(claim, seconds)
-    return verdict
+    return attempt_by_z3(claim, seconds)[0]
 
 
-def attempt_by_z3(claim: Claim, seconds: float) -> Attempt:
+def attempt_by_z3(claim: Claim, seconds: float) -> proofs.Attempt:
     """The verdict of `decide`, with its obstacle."""
     import z3  # noqa: F401  (loaded before the clock starts)
 
-    return attempt(_verdict, "z3", require_claim(claim), seconds)
+    return proofs.attempt(_verdict, "z3", require_claim(claim), seconds)
 
 
 def _verdict(subject: Claim, deadline: float, above: tuple[Claim, ...] = ()) -> Verdict:
@@ -108,8 +100,8 @@ def _verdict(subject: Claim, deadline: float, above: tuple[Claim, ...] = ()) -> 
     for case in cases(subject):
         build = partial(on_symbols, subject, case)
         goal = prover.reduced(build)
-        require_repeatable(subject, goal.statement, prover.reduced(build).statement)
-        asserts |= has_conclusion(goal.statement)
+        proofs.require_repeatable(subject, goal.statement, prover.reduced(build).statement)
+        asserts |= proofs.has_conclusion(goal.statement)
         try:
             prover.choose_utilities(goal)
             code = prover.encode(goal)
@@ -126,7 +118,7 @@ def _verdict(subject: Claim, deadline: float, above: tuple[Claim, ...] = ()) -> 
     rests_on = ["z3", *(words for rule, words in RULES.items() if rule in prover.rules)]
     for lemma in {id(own): own for own in prover.trace.lemmas}.values():
         rests_on += _grounds_of(lemma, deadline, (*above, subject))
-    return established(subject, prover.trace, Status.DECIDED, _detail(subject), rests_on)
+    return proofs.established(subject, prover.trace, Status.DECIDED, _detail(subject), rests_on)
 
 
 def _detail(subject: Claim) -> str:
@@ -162,7 +154,7 @@ def _premises_that_can_hold(goal: Goal, code: Encoding, deadline: float) -> list
         if guards and part is guards[-1]:
             answers.append(True)
             with suppress(NotSymbolicError):
-                limit = min(deadline, time.monotonic() + PREMISE_SECONDS)
+                limit = min(deadline, time.monotonic() + QUICK_SECONDS)
                 answers[-1] = code.search(code.z3.And(*map(code, guards)), limit) is not None
     return answers
 
@@ -198,16 +190,17 @@ def _other_refutation(
     subject: Claim, case: dict[str, Any], prover: Prover, goal: Goal
 ) -> Verdict | None:
     """A counterexample among a few numbers, or else among short lists, caps and exp(0)."""
-    if (found := crosscheck.counterexample(subject)) is not None:
+    if (found := proofs.counterexample(subject)) is not None:
         return found
     has_lists = any(own.operation == "fold" for own in post_order(goal.statement))
     is_approximate = has_lists or not prover.caps or "exp" in prover.rules
-    lengths = range(MOST_UNROLLED + 1 if has_lists else int(is_approximate))
-    for length, at_zero in itertools.product(lengths, (False, True)[: 1 + ("exp" in prover.rules)]):
+    lengths = range(SHORT + 1 if has_lists else int(is_approximate))
+    searches = list(itertools.product(lengths, (False, True)[: 1 + ("exp" in prover.rules)]))
+    for done, (length, at_zero) in enumerate(searches):
         with suppress(NotSymbolicError):
             short = prover.reduced(partial(on_symbols, subject, case), length)
-            now = time.monotonic()
-            search = Prover(prover.trace, now + (prover.deadline - now) * SEARCH_SHARE)
+            share = (prover.deadline - time.monotonic()) / (len(searches) - done + 1)
+            search = Prover(prover.trace, time.monotonic() + share)
             code = search.encode(short._replace(facts=[]))
             if at_zero:  # the axioms only enclose exp, except at 0
                 code.constraints += [at == 0 for (at,), _ in code.points.get("exp", {}).values()]
@@ -232,9 +225,8 @@ def _concrete(symbol: Any, read: Callable[[Term], Any], functions: dict[str, Any
         case Variable(each=each, atoms=atoms):
             return distribution_of(each, _concrete(atoms, read, functions))
         case List(parts):
-            return _concrete(
-                tuple(own for own in parts if not isinstance(own, Unknowns)), read, functions
-            )
+            items = tuple(own for own in parts if not isinstance(own, Unknowns))
+            return _concrete(items, read, functions)
         case tuple():
             return tuple(_concrete(own, read, functions) for own in symbol)
     return symbol

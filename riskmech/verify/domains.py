@@ -1,6 +1,7 @@
 """The sets over which the parameters of a claim range."""
 
 import math
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from attrs import frozen
@@ -214,7 +215,7 @@ class AnyDistribution:
     each: Any = Real()
 
     def __attrs_post_init__(self) -> None:
-        require_nested(self.each, "a distribution's values", distributions=False)
+        _require_nested(self.each, "a distribution's values")
 
 
 @frozen
@@ -247,38 +248,54 @@ class AnyList:
     each: Any = Real()
 
     def __attrs_post_init__(self) -> None:
-        require_nested(self.each, "a list's items", distributions=True)
+        _require_nested(self.each, "a list's items", AnyDistribution)
 
 
-def require_nested(domain: Any, name: str, *, distributions: bool) -> None:
+def nested(domain: object) -> Iterator[object]:
+    """A domain, and those of its items or values."""
+    yield domain
+    if isinstance(domain, AnyList | AnyDistribution):
+        yield from nested(domain.each)
+    elif isinstance(domain, tuple):
+        for part in domain:
+            yield from nested(part)
+
+
+def _require_nested(domain: Any, name: str, *others: type) -> None:
     """Insist on a domain that can lie inside a list or a distribution."""
-    if isinstance(domain, tuple | AnyList):
-        for part in domain if isinstance(domain, tuple) else [domain.each]:
-            require_nested(part, name, distributions=distributions)
-    elif not isinstance(domain, (Real, Whole, Reals, *[AnyDistribution] * distributions)):
-        raise InputError(
-            f"{domain!r} cannot be the domain of {name}; use Real(), Whole() or a tuple"
-        )
+    for own in nested(domain):
+        if not isinstance(own, (Real, Whole, Reals, tuple, AnyList, *others)):
+            raise InputError(f"{own!r} cannot be the domain of {name}; use Real, Whole or a tuple")
 
 
 SYMBOLIC = (Real, Reals, Whole, AnyUtility, AnyFunction, AnyDistribution, AnyList)
 """The domains for which a symbol can stand."""
 
+RANGED = (*SYMBOLIC, OneOf)
 
-def describe(domain: Any) -> str:
-    """A domain in words."""
+
+def ranges(domains: Iterable[tuple[str, Any]], words: Callable[[Any], str]) -> tuple[str, ...]:
+    """A line for each parameter that has a domain, or is a fixed number."""
+    return tuple(
+        f"{name}: {words(own)}" if isinstance(own, RANGED) else f"{name}: only {own}"
+        for name, own in domains
+        if isinstance(own, (*RANGED, int, float))
+    )
+
+
+def describe(domain: Any, part: Callable[[Any], str] | None = None) -> str:
+    """A domain in words, with those of `part` for the entries of a tuple."""
     match domain:
         case Real(low, high, strict):
             left, right = "(["[not strict and low > -math.inf], ")]"[not strict and high < math.inf]
-            return f"reals in {left}{float(low):.15g}, {float(high):.15g}{right}".replace(
-                "inf", "∞"
-            )
+            ends = f"{float(low):.15g}, {float(high):.15g}".replace("inf", "∞")
+            return f"reals in {left}{ends}{right}"
         case Whole(low, high):
             return f"whole numbers from {low}" + (f" to {high}" if high < math.inf else " up")
         case Reals(count, each):
-            return f"only {count} {describe(each)}"
+            return f"only {count} {(part or describe)(each)}"
         case tuple():
-            return f"({'; '.join(map(describe, domain))})"
+            return f"({'; '.join(map(part or describe, domain))})"
         case OneOf(values):
             return f"only {', '.join(map(repr, values))}"
         case AnyDistribution(each):

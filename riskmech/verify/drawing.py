@@ -34,8 +34,11 @@ from riskmech.verify.strategies import utilities
 DECADES = 9
 """Magnitudes run from 10 to the minus this power up to 10 to this power."""
 
-MOST_ITEMS, MOST_ATOMS, MOST_WHOLE_STEPS = 7, 4, 1000
-"""The limits on a random list, a random distribution, and a whole number above its low end."""
+MOST_ITEMS, MOST_WHOLE_STEPS = 7, 1000
+"""The limits on a random list, and on a whole number above its low end."""
+
+SHORT = 4
+"""The limit on a random distribution, and on a list that a cross-check draws or z3 unrolls."""
 
 GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 """The fractional parts of its multiples spread evenly over (0, 1), on no grid."""
@@ -146,9 +149,7 @@ def _members(domain: Any) -> st.SearchStrategy[Any]:
             return st.lists(_members(each), max_size=MOST_ITEMS).map(tuple)
         case AnyDistribution(each):
             atoms = st.tuples(st.integers(1, 20) | _sizes(-6, 0), _members(each))
-            return st.lists(atoms, min_size=1, max_size=MOST_ATOMS).map(
-                partial(distribution_of, each)
-            )
+            return st.lists(atoms, min_size=1, max_size=SHORT).map(partial(distribution_of, each))
         case AnyFunction():
             return st.builds(KinkedLine, *[st.integers(-9, 9)] * 5)
     return utilities()
@@ -161,19 +162,15 @@ def tested_range(domain: Any) -> str:
             return f"{describe(domain)}, at scales from 1e-{DECADES} to 1e{DECADES}"
         case Whole(low, high) if high == math.inf:
             return describe(Whole(low, low + MOST_WHOLE_STEPS))
-        case Reals(count, each):
-            return f"only {count} {tested_range(each)}"
-        case tuple():
-            return f"({'; '.join(map(tested_range, domain))})"
         case AnyList(each):
             return f"lists of up to {MOST_ITEMS} {tested_range(each)}"
         case AnyDistribution(each):
-            return f"distributions of up to {MOST_ATOMS} {tested_range(each)}"
+            return f"distributions of up to {SHORT} {tested_range(each)}"
         case AnyUtility():
             return "linear, capped, power, CARA, CRRA and piecewise linear utilities"
         case AnyFunction():
             return "lines with a kink and a jump"
-    return describe(domain)
+    return describe(domain, tested_range)
 
 
 def observed(values: list[Any]) -> str:
@@ -216,7 +213,7 @@ def draw(domain: Any, rng: random.Random, end: int | None) -> Any:
         case tuple():
             return tuple(draw(own, rng, end) for own in domain)
         case AnyList(each):
-            return draw((each,) * rng.randrange(5), rng, end)
+            return draw((each,) * rng.randint(0, SHORT), rng, end)
         case AnyDistribution(each):
             atoms = [(rng.random() + 1e-3, draw(each, rng, end)) for _ in range(rng.randint(1, 3))]
             return distribution_of(each, atoms)
@@ -227,14 +224,9 @@ def draw(domain: Any, rng: random.Random, end: int | None) -> Any:
 
 def _real(domain: Real, rng: random.Random, side: int | None) -> float:
     """An end that is open or infinite is approached."""
-    low = (
-        domain.low
-        if math.isfinite(domain.low)
-        else min(domain.high, 0) - (20 if side is None else 1e6)
-    )
-    high = (
-        domain.high if math.isfinite(domain.high) else max(low, 0) + (20 if side is None else 1e6)
-    )
+    reach = 20 if side is None else 1e6
+    low = domain.low if math.isfinite(domain.low) else min(domain.high, 0) - reach
+    high = domain.high if math.isfinite(domain.high) else max(low, 0) + reach
     if side is not None and _inside(domain, value := (low, high)[side]):
         return float(value)
     share = rng.uniform(0.001, 0.999) if side is None else abs(side - 1e-9)

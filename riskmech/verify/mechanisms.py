@@ -23,10 +23,9 @@ from riskmech.model.outcome import Mechanism, Outcome
 from riskmech.verify.claims import Claim, Verdict
 from riskmech.verify.conditions import implies
 from riskmech.verify.domains import OneOf
-from riskmech.verify.hard_cases import varied_auctions
 from riskmech.verify.kernel.nodes import Condition
 from riskmech.verify.sampling import sample
-from riskmech.verify.strategies import utilities
+from riskmech.verify.strategies import utilities, varied_auctions
 
 NEARBY = 1e-3
 """A bid just beside a value differs from it by this share."""

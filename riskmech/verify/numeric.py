@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from riskmech.model.checks import LARGEST_AMOUNT
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
-from riskmech.model.tolerances import AGREEMENT, CANCELLATION
+from riskmech.model.tolerances import AGREEMENT
 from riskmech.verify.claims import Claim
 from riskmech.verify.domains import SYMBOLIC, AnyUtility
-from riskmech.verify.kernel.nodes import Condition
-from riskmech.verify.kernel.tracing import NotSymbolicError
+from riskmech.verify.kernel.nodes import RELATIONS, Condition
+from riskmech.verify.kernel.tracing import MOST_EXPONENT, NotSymbolicError
 
 EXACT_DIGITS = 80
 """The digits of exp and log of an `Exact` number."""
@@ -29,8 +30,8 @@ EXACT_DIGITS = 80
 MOST_DECADES = 500
 """A case in which exp leaves this many powers of ten from 1 is not counted."""
 
-LARGEST_SIZE = 1e100
-"""A larger number among the arguments stands for infinity, and sets no allowance."""
+CANCELLATION = 1e-13
+"""Terms that should cancel leave at most this share of the largest number in a case."""
 
 Place = tuple[int, ...]
 """Where a part lies in a condition: the index at each level."""
@@ -104,7 +105,7 @@ def as_number(side: Any) -> Any:
 
 
 def _compared(relation: str, left: Any, right: Any, *, allowance: float | None) -> Judgement:
-    holds = bool({"<=": operator.le, "<": operator.lt, "==": operator.eq}[relation](left, right))
+    holds = bool(RELATIONS[relation](left, right))
     are_rational = isinstance(left, int | Fraction) and isinstance(right, int | Fraction)
     if not (are_rational or (math.isfinite(left) and math.isfinite(right))):
         return Judgement(holds, is_finite=False)  # NaN fails every comparison
@@ -124,7 +125,7 @@ def run_case(subject: Claim, arguments: dict[str, Any]) -> Judgement:
     if found.holds:
         return found
     utilities = [arguments[name] for name in domains if isinstance(domains[name], AnyUtility)]
-    if not found.is_finite and any(own(-LARGEST_SIZE) == -math.inf for own in utilities):
+    if not found.is_finite and any(own(-LARGEST_AMOUNT) == -math.inf for own in utilities):
         return Judgement(True, False)  # `AnyUtility` means functions that are finite everywhere
     ranged = {name: own for name, own in arguments.items() if isinstance(domains[name], SYMBOLIC)}
     if not ranged:
@@ -140,9 +141,9 @@ def run_case(subject: Claim, arguments: dict[str, Any]) -> Judgement:
 
 
 def _sizes(value: Any) -> Iterator[float]:
-    """The size of each finite number in a value, its items and its fields."""
+    """The size of each number in a value, its items and its fields. A huge one stands for ∞."""
     if isinstance(value, float | int):
-        if abs(value) < LARGEST_SIZE:
+        if abs(value) < LARGEST_AMOUNT:
             yield abs(value)
     elif isinstance(value, tuple | list):
         for item in value:
@@ -223,7 +224,7 @@ class Exact(float):
         return Exact(abs(self.fraction))
 
     def __pow__(self, exponent: Any, modulus: None = None) -> Any:
-        is_small = isinstance(exponent, int) and abs(exponent) <= EXACT_DIGITS
+        is_small = isinstance(exponent, int) and abs(exponent) <= MOST_EXPONENT
         return Exact(self.fraction**exponent) if is_small else float(self) ** exponent
 
     def exp(self) -> "Exact":

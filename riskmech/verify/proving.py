@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from riskmech.model.tolerances import AGREEMENT, REFUTING_GAP
+from riskmech.model.tolerances import AGREEMENT, SAME_AMOUNT
 from riskmech.verify.claims import (
     Claim,
     Status,
@@ -22,20 +22,23 @@ from riskmech.verify.claims import (
     on_symbols,
     require_claim,
 )
-from riskmech.verify.crosscheck import trial_values
 from riskmech.verify.domains import Whole
 from riskmech.verify.kernel.algebra import Algebra
-from riskmech.verify.kernel.nodes import Condition, as_condition
+from riskmech.verify.kernel.nodes import RELATIONS
 from riskmech.verify.kernel.obligations import guarded_parts
 from riskmech.verify.kernel.symbols import Symbols
 from riskmech.verify.kernel.tracing import NotSymbolicError, run
-from riskmech.verify.proofs import Attempt, attempt, established, has_conclusion, require_repeatable
+from riskmech.verify.proofs import (
+    Attempt,
+    attempt,
+    established,
+    has_conclusion,
+    require_repeatable,
+    trial_values,
+)
 
-MOST_TRIALS = 60
+TRIALS = 100
 """The number of exact points tried in search of a counterexample."""
-
-MOST_TRIED_CONSTANT = 100
-"""A whole symbol is also tried at and next to each integer in the formula, up to this size."""
 
 
 def prove(claim: Claim, *, seconds: float = 60.0) -> Verdict:
@@ -70,8 +73,7 @@ def prove(claim: Claim, *, seconds: float = 60.0) -> Verdict:
     >>> print(verify.prove(lemma).status)
     proved
     """
-    verdict, _ = attempt_by_sympy(claim, seconds)
-    return verdict
+    return attempt_by_sympy(claim, seconds)[0]
 
 
 def attempt_by_sympy(claim: Claim, seconds: float) -> Attempt:
@@ -84,14 +86,14 @@ def proof_by_sympy(subject: Claim, deadline: float) -> Verdict:
     """A proof or a refutation, or else `NotSymbolicError`. The caller keeps the deadline."""
     trace, open_goal, asserts = new_trace(subject), None, False
     for case in cases(subject):
-        build = partial(_formula, subject, case)
+        build = partial(on_symbols, subject, case, Symbols())
         statement, algebra = run(trace, build), Algebra()
         require_repeatable(subject, statement, run(trace, build))
         asserts |= has_conclusion(statement)
         for part, guards in guarded_parts(statement):
             if guards and part is guards[-1]:
                 continue
-            if part.operation not in ("<=", "<", "=="):
+            if part.operation not in RELATIONS:
                 raise NotSymbolicError("sympy takes no any_of and no not_")
             difference = algebra(part.arguments[1]) - algebra(part.arguments[0])
             point = None if guards else _counterexample(algebra, part.operation, difference)
@@ -104,10 +106,6 @@ def proof_by_sympy(subject: Claim, deadline: float) -> Verdict:
         raise NotSymbolicError(open_goal or "it asserts nothing")
     detail = "by sympy, for all values of the parameters"
     return established(subject, trace, Status.PROVED, detail, ["sympy"])
-
-
-def _formula(subject: Claim, case: dict[str, Any]) -> Condition:
-    return as_condition(on_symbols(subject, case, Symbols()))
 
 
 def _is_near_tie(difference: Any, point: dict[Any, Any]) -> bool:
@@ -128,7 +126,7 @@ def _counterexample(algebra: Algebra, relation: str, difference: Any) -> dict[An
         if gap.has(algebra.sympy.nan, algebra.sympy.zoo):
             raise NotSymbolicError(f"it is undefined at {point}")
         if gap.is_Number and gap.is_finite:
-            noise = 0 if exact.is_Rational else REFUTING_GAP
+            noise = 0 if exact.is_Rational else SAME_AMOUNT
             is_tie = relation == "<" and exact == 0
             if gap < -noise or (relation == "==" and gap > noise) or is_tie:
                 return point
@@ -137,23 +135,19 @@ def _counterexample(algebra: Algebra, relation: str, difference: Any) -> dict[An
 
 def _spread(trials: list[list[Any]]) -> Iterator[tuple[Any, ...]]:
     """Every combination if they are few. Otherwise each symbol's values in step, then at random."""
-    if math.prod(map(len, trials)) <= MOST_TRIALS:
+    if math.prod(map(len, trials)) <= TRIALS:
         yield from itertools.product(*trials)
         return
     rng, steps = random.Random(0), max(map(len, trials))
-    for turn in range(max(steps, MOST_TRIALS)):
+    for turn in range(max(steps, TRIALS)):
         yield tuple(own[turn % len(own)] if turn < steps else rng.choice(own) for own in trials)
 
 
 def _trials(algebra: Algebra, symbol: Any, difference: Any) -> list[Any]:
+    """A symbol's values. A whole one is also tried around each small integer in the formula."""
     if symbol not in algebra.domains:
         constants = [abs(own) for own in difference.atoms(algebra.sympy.Integer)]
-        near = [
-            own + step
-            for own in sorted(constants)
-            if own <= MOST_TRIED_CONSTANT
-            for step in (-1, 0, 1)
-        ]
+        near = [own + step for own in sorted(constants) if own <= TRIALS for step in (-1, 0, 1)]
         return trial_values(symbol, near if symbol.is_integer else [])
     inside, *ends = algebra.faces(symbol)
     (unknown,) = inside.free_symbols

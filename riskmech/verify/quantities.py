@@ -14,8 +14,7 @@ from riskmech.model.errors import InputError, a_type
 from riskmech.probability import topk
 from riskmech.verify.domains import Real, Whole
 from riskmech.verify.kernel.nodes import Condition, Term, as_condition, as_term, node, term
-from riskmech.verify.kernel.symbols import Induction, Unknowns, Variable, parts_of
-from riskmech.verify.kernel.top_k import top_k_sum
+from riskmech.verify.kernel.symbols import Induction, Unknowns, Variable, parts_of, top_k_sum
 from riskmech.verify.kernel.tracing import ACTIVE
 from riskmech.verify.numeric import Exact, is_true
 

@@ -6,7 +6,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any
 from unittest import mock
@@ -19,10 +19,10 @@ from riskmech.model import checks
 from riskmech.model.errors import InputError
 from riskmech.solver.interrupts import GRACE
 from riskmech.verify.claims import Claim, Status, Verdict, require_claim
+from riskmech.verify.domains import ranges
 from riskmech.verify.drawing import observed, strategy, tested_range
 from riskmech.verify.kernel.tracing import NotSymbolicError
 from riskmech.verify.numeric import Judgement, run_case
-from riskmech.verify.proofs import ranges
 from riskmech.verify.timeouts import Stopped, within
 
 PHASES = (hypothesis.Phase.generate, hypothesis.Phase.target, hypothesis.Phase.shrink)
@@ -154,8 +154,7 @@ def _seed_this_thread(seed: int) -> None:
         own._hypothesis_global_random = random.Random(repr(seed))
 
 
-@contextmanager
-def _from_the_seed_alone() -> Iterator[None]:
+def _from_the_seed_alone() -> AbstractContextManager[object]:
     """Run hypothesis with no constants from the user's modules.
 
     It mixes in numbers that it finds in whichever local modules are imported, caches them in the
@@ -163,16 +162,12 @@ def _from_the_seed_alone() -> Iterator[None]:
     """
     from hypothesis.internal.conjecture import providers
 
-    with ExitStack() as stack:
-        if hasattr(providers, "_get_local_constants"):
-            known = getattr(providers, "_local_constants", None)
-            empty = type(providers._get_local_constants() if known is None else known)()
-            cache = type(providers.CONSTANTS_CACHE)(1024)
-            stack.enter_context(
-                mock.patch.object(providers, "_get_local_constants", return_value=empty)
-            )
-            stack.enter_context(mock.patch.object(providers, "CONSTANTS_CACHE", cache))
-        yield
+    if not hasattr(providers, "_get_local_constants"):
+        return nullcontext()
+    known = getattr(providers, "_local_constants", None)
+    empty = type(providers._get_local_constants() if known is None else known)()
+    cache = type(providers.CONSTANTS_CACHE)(1024)
+    return mock.patch.multiple(providers, _get_local_constants=lambda: empty, CONSTANTS_CACHE=cache)
 
 
 def _summary(subject: Claim, log: _Log) -> Verdict:
@@ -187,10 +182,10 @@ def _summary(subject: Claim, log: _Log) -> Verdict:
     closest = min(found.slack for found in judged)
     missed = sorted(subject.must_reach - set(reached))
     detail = f"{len(judged)} random cases"
-    if missed or not rarest:
-        detail = (
-            f"no case was of the kinds {missed}" if missed else "no case met one of the premises"
-        )
+    if missed:
+        detail = f"no case was of the kinds {missed}"
+    elif not rarest:
+        detail = "no case met one of the premises"
     elif rarest < len(judged):
         detail += f", of which {rarest} met its rarest premise"
     if excused := max(found.excused for found in judged):
@@ -202,7 +197,7 @@ def _summary(subject: Claim, log: _Log) -> Verdict:
         cases=len(judged),
         reached=tuple(sorted(reached.items())),
         closest=closest if math.isfinite(closest) else None,
-        covers=(*ranges(subject, tested_range), *_drawn_ranges(subject, log)),
+        covers=(*ranges(subject.domains, tested_range), *_drawn_ranges(subject, log)),
     )
 
 

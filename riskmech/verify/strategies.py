@@ -2,23 +2,114 @@
 
 Each keyword argument takes a strategy. Distributions and joint laws include near-worst cases,
 unless their values or weights are given. Buyers, auctions and markets stay small and tame.
+
+The near-worst cases come first: families on which bounds are nearly tight and faulty mechanisms
+show. Independent draws of values and weights almost never come near them.
 """
 
+import math
 from collections.abc import Callable
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any
 
+import numpy as np
 from hypothesis import strategies as st
-from hypothesis.strategies import SearchStrategy
+from hypothesis.strategies import DrawFn, SearchStrategy
 
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, Buyer, Market
 from riskmech.model.utility import CARA, CRRA, Capped, Linear, PiecewiseLinear, Power, Utility
 from riskmech.probability.joint import JointLaw
-from riskmech.verify.hard_cases import hard_distributions, hard_joint_laws
+
+MOST_BUYERS = 6
+MOST_PROFILES = 12
+"""A default auction has at most this many value profiles, so that its audit is quick and full."""
 
 _VALUES = st.integers(0, 12)
+_SMALL = st.integers(1, 12)
+_RARITIES = st.sampled_from([10**power for power in range(1, 7)])
+_GAPS = st.sampled_from([1e-2, 1e-4, 1e-6])
+
+
+@st.composite
+def _rare_huge_value(draw: DrawFn, size: int) -> Distribution:
+    """Small values, and with chance about 1/r one that is r times as large."""
+    usual = draw(st.lists(_VALUES, min_size=size - 1, max_size=size - 1))
+    rarity = draw(_RARITIES)
+    return Distribution.from_weights([*usual, draw(_SMALL) * rarity], [*[rarity] * len(usual), 1])
+
+
+@st.composite
+def _equal_revenue(draw: DrawFn, size: int) -> Distribution:
+    """Pr[V ≥ v] = lowest / v at each value v, so every price earns the same."""
+    lowest, ratio = draw(_SMALL), draw(st.sampled_from([2, 3, 10]))
+    tails = [*(ratio**-step for step in range(size)), 0]
+    values = [lowest * ratio**step for step in range(size)]
+    return Distribution.from_weights(values, [own - above for own, above in pairwise(tails)])
+
+
+@st.composite
+def _near_ties(draw: DrawFn, size: int) -> Distribution:
+    lowest, gap = draw(_SMALL), draw(_GAPS)
+    return Distribution.from_weights([lowest + step * gap for step in range(size)], [1] * size)
+
+
+def _hard_distributions(size: int) -> SearchStrategy[Distribution]:
+    """Up to `size` values: a rare huge one, an equal-revenue law, or near ties."""
+    return _rare_huge_value(size) | _equal_revenue(size) | _near_ties(size)
+
+
+@st.composite
+def _hard_joint_laws(draw: DrawFn, count: int) -> JointLaw:
+    """Exactly one of `count` variables is positive, or all are at once, perhaps rarely.
+
+    The first is what independence hurts most: with equal amounts, the correlation gap of the
+    maximum is 1 − (1 − 1/count)^count. The second is what it helps most.
+    """
+    amounts = np.full(count, float(draw(_SMALL)))
+    if draw(st.booleans()):
+        amounts += draw(st.lists(st.integers(0, 1), min_size=count, max_size=count))
+    kind = draw(st.sampled_from(["one", "all", "one rarely", "all rarely"]) | st.just("one"))
+    points = np.diag(amounts) if kind.startswith("one") else amounts[None]
+    rarity = 1 if kind == "one" else 2 if kind == "all" else draw(_RARITIES)
+    chances = [1 / (rarity * len(points))] * len(points)
+    if rarity == 1:
+        return JointLaw(points, chances)
+    return JointLaw([np.zeros(count), *(rarity * points)], [1 - 1 / rarity, *chances])
+
+
+_SHAPES = [
+    (count, units) for count in range(1, MOST_BUYERS + 1) for units in range(1, max(count, 2))
+]
+"""Every (buyers, units) with fewer units than buyers, and one buyer with one unit."""
+
+_SHAPES_WITH_PLENTY = [(1, 2), (2, 2), (2, 3), (3, 3), (MOST_BUYERS, MOST_BUYERS)]
+
+_CENTS = st.integers(0, 10_000).map(lambda cents: cents / 100)
+_LARGE = st.builds(lambda cents, scale: cents * scale / 100, st.integers(1, 999), _RARITIES)
+
+
+def _cents_apart(whole: int) -> SearchStrategy[float]:
+    return st.integers(0, 99).map(lambda cents: (100 * whole + cents) / 100)
+
+
+@st.composite
+def varied_auctions(draw: DrawFn, seller: SearchStrategy[Utility]) -> Auction:
+    """Up to six buyers, mostly with scarce units. Values are whole, in cents, close or large."""
+    count, units = draw(st.sampled_from(_SHAPES + _SHAPES_WITH_PLENTY))
+    close = _cents_apart(draw(st.integers(0, 200)))
+    values = draw(st.sampled_from([_VALUES, _CENTS, close, _LARGE, _VALUES | _CENTS | _LARGE]))
+    laws: list[Distribution] = []
+    for _ in range(count):
+        room = MOST_PROFILES // math.prod(len(law.values) for law in laws)
+        atoms = draw(st.lists(st.tuples(values, _SMALL), min_size=1, max_size=min(3, room)))
+        laws.append(Distribution.from_weights(*zip(*atoms, strict=True)))
+    # The last buyers drawn have the fewest values, so any buyer may come first.
+    first = draw(st.integers(0, count - 1))
+    return Auction(map(Buyer, laws[first:] + laws[:first]), units, draw(seller))
+
+
 _OFTEN_ZERO = st.just(0) | _VALUES
 _WEIGHTS = st.integers(1, 4) | st.integers(1, 40)
 _ONE_TO_THREE = st.integers(1, 3)
@@ -98,7 +189,7 @@ def distributions(
     _require_strategies(values=values, weights=weights, sizes=sizes)
     plain = _plain_distributions(values, weights, sizes)
     if values is _ANY_VALUES and weights is _ANY_WEIGHTS:
-        return plain | sizes.flatmap(hard_distributions)
+        return plain | sizes.flatmap(_hard_distributions)
     return plain
 
 
@@ -183,7 +274,7 @@ def joint_laws(
     plain: SearchStrategy[JointLaw] = pairs.map(lambda drawn: _weighted(JointLaw, drawn))
     if values is _ANY_COORDINATES and weights is _ANY_WEIGHTS and sizes is _ANY_COUNT:
         counts = _ONE_TO_EIGHT if variables is _ANY_COUNT else variables
-        return plain | counts.flatmap(hard_joint_laws)
+        return plain | counts.flatmap(_hard_joint_laws)
     return plain
 
 

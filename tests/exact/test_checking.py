@@ -22,7 +22,7 @@ from riskmech.analysis.bounds.majorants import GradientMajorant, TangentMajorant
 from riskmech.analysis.bounds.tilted import ConditionalTiltCertificate, TiltedCertificate
 from riskmech.cli.saved import check
 from riskmech.design.result import with_bound
-from riskmech.exact import posted, ranked
+from riskmech.exact import values
 from riskmech.exact.arithmetic import Arithmetic
 from riskmech.exact.sale import Sale
 
@@ -148,8 +148,8 @@ def test_money_is_checked_where_the_utility_has_no_digits_left(seller, units):
 
 
 def test_prices_of_many_digits_do_not_blur_a_steep_value():
-    values = rm.Distribution([22 / 7, 19 / 3], [0.5, 0.5])
-    design = rm.design_posted_prices(rm.Auction([rm.Buyer(values)] * 3, 2, rm.CRRA(15, 1)))
+    law = rm.Distribution([22 / 7, 19 / 3], [0.5, 0.5])
+    design = rm.design_posted_prices(rm.Auction([rm.Buyer(law)] * 3, 2, rm.CRRA(15, 1)))
     assert_only_the_honest_figures_pass(design)
 
 
@@ -167,13 +167,13 @@ def sum_over_all_profiles(auction, mechanism, cap):
 def test_the_value_of_prices_encloses_a_sum_over_all_profiles():
     auction = rm.Auction(BUYERS, 2, rm.Capped(6))
     mechanism = rm.PostedPrices([1.1, 5, 7, math.inf], 2, order=[2, 0, 3, 1])
-    (low, high), _ = posted.value(Sale.of(auction), auction, mechanism)
+    (low, high), _ = values.of_prices(Sale.of(auction), auction, mechanism)
     assert low <= sum_over_all_profiles(auction, mechanism, 6) <= high < low + Fraction(1, 10**12)
 
 
 def test_the_value_of_prices_is_net_of_the_exact_cost():
     auction, mechanism = rm.Auction(BUYERS, 2, cost=0.1), rm.PostedPrices([1.1, 5, 7, 2], 2)
-    (low, high), _ = posted.value(Sale.of(auction), auction, mechanism)
+    (low, high), _ = values.of_prices(Sale.of(auction), auction, mechanism)
     assert low <= sum_over_all_profiles(auction, mechanism, 99) <= high < low + Fraction(1, 10**30)
 
 
@@ -188,7 +188,7 @@ def test_the_value_of_a_ranked_auction_encloses_a_sum_over_all_profiles(seed):
     ]
     auction = rm.Auction(BUYERS, units, rm.Capped(cap), cost=cost)
     mechanism = rm.RankedAuction(rules, units)
-    (low, high), _ = ranked.value(Sale.of(auction), auction, mechanism)
+    (low, high), _ = values.of_ranking(Sale.of(auction), auction, mechanism)
     assert low <= sum_over_all_profiles(auction, mechanism, cap) <= high < low + Fraction(1, 10**11)
 
 
@@ -326,7 +326,7 @@ def test_the_command_answers_with_its_exit_code(tmp_path, capsys):
 
 
 def test_it_takes_only_data_types_from_the_library():
-    trees = [ast.parse(p.read_text("utf-8")) for p in Path(posted.__file__).parent.glob("*.py")]
+    trees = [ast.parse(p.read_text("utf-8")) for p in Path(values.__file__).parent.glob("*.py")]
     nodes = [node for tree in trees for node in ast.walk(tree)]
     modules = {alias.name for n in nodes if isinstance(n, ast.Import) for alias in n.names}
     assert not any(module.startswith("riskmech") for module in modules)

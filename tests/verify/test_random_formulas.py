@@ -16,7 +16,7 @@ from types import SimpleNamespace
 import pytest
 
 from riskmech import verify
-from riskmech.verify import crosscheck
+from riskmech.verify import proofs
 
 PLAIN = SimpleNamespace(
     maximum=max,
@@ -166,8 +166,8 @@ NEEDS = {"reals": "x y", "utility": "x y u", "distribution": "x y d", "list": "x
     ("checker", "family"), [("prove", "reals"), *(("decide", family) for family in NEEDS)]
 )
 def test_verdicts_agree_with_exact_evaluation(checker, family, monkeypatch, pytestconfig):
-    monkeypatch.setattr(crosscheck, "objection", lambda _: None)
-    monkeypatch.setattr(crosscheck, "counterexample", lambda _: None)
+    monkeypatch.setattr(proofs, "objection", lambda _: None)
+    monkeypatch.setattr(proofs, "counterexample", lambda _: None)
     rng, seen = random.Random(family), Counter()
     points = [exact_point(rng) for _ in range(150)]
     for turn in range(600 if pytestconfig.getoption("--deep", False) else 50):

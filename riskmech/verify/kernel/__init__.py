@@ -5,11 +5,9 @@ Their callers are trusted too: `claims`, `conditions` and `quantities` build the
 
 The page "What a proof rests on" gives the argument for each rule. Read the files in this order:
 
-- `tracing`: run a claim on symbols, and void the run if Python may have taken another branch;
-- `literals`: which floats stand for exact decimals;
+- `tracing`: run a claim on symbols, and notice another branch or a rounded float;
 - `nodes`: the formulas that such a run builds;
-- `symbols`: what stands for a utility, a function, a distribution or a list;
-- `top_k`: the sum of the k largest amounts, for any k and any list;
+- `symbols`: what stands for a utility, a function, a distribution, a list or its k largest;
 - `shapes`: when caps stand for every utility, and a few atoms for every distribution;
 - `encoding`: a formula in z3's terms, with the axioms of exp, log and U;
 - `obligations`: what z3 must show, for a claim and for each induction in it;

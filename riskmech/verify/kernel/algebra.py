@@ -8,18 +8,15 @@ expressions that the user wrote with sympy too.
 
 import itertools
 import math
-import operator
 from collections.abc import Iterator
 from typing import Any
 
 from riskmech.verify.domains import Real, Whole
-from riskmech.verify.kernel.nodes import Node, translate
+from riskmech.verify.kernel.nodes import ARITHMETIC, Node, translate
 from riskmech.verify.kernel.tracing import refuse
 
 MOST_SIZE = 10_000
 """The limit on a constant exponent, factorial or sum, whose arithmetic cannot be stopped."""
-
-MOST_VARIABLES = 200
 
 FAR = 100
 """Under a limit, an expression must be defined beyond this, or within its inverse of the point."""
@@ -44,19 +41,15 @@ class Algebra:
 
     def _rule(self, own: Node, *parts: Any) -> Any:
         sympy = self.sympy
-        plain = {"+": operator.add, "-": operator.sub, "*": operator.mul, "exp": sympy.exp}
-        plain |= {"max": sympy.Max, "min": sympy.Min}
+        plain = ARITHMETIC | {"exp": sympy.exp, "max": sympy.Max, "min": sympy.Min}
         match own.operation:
             case "number":
                 return sympy.Rational(own.datum.numerator, own.datum.denominator)
             case "variable":
                 name, domain = own.datum
-                symbol = sympy.Dummy(
-                    name, **{"integer" if isinstance(domain, Whole) else "real": True}
-                )
+                kind = "integer" if isinstance(domain, Whole) else "real"
+                symbol = sympy.Dummy(name, **{kind: True})
                 self.domains[symbol] = domain
-                if len(self.domains) > MOST_VARIABLES:
-                    refuse(f"sympy is given at most {MOST_VARIABLES} variables")
                 return symbol
             case "sympy":
                 self._require_defined(own.datum)
@@ -104,21 +97,16 @@ class Algebra:
             body, variable, point, side = expression.args
             far = FAR + sympy.Dummy(positive=True)
             near = point + (-1 if str(side) == "-" else 1) / far
-            return self._require_defined(
-                body.subs(variable, near if point.is_finite else sympy.sign(point) * far)
-            )
+            beside = near if point.is_finite else sympy.sign(point) * far
+            return self._require_defined(body.subs(variable, beside))
         if isinstance(expression, sympy.Sum | sympy.Product | sympy.Integral):
             body = expression.function
             for index, *ends in expression.limits:
                 self._require_small(*ends)
                 if len(ends) == 2:
-                    self._require(
-                        "<=",
-                        ends[1] - ends[0] + int(not isinstance(expression, sympy.Integral)),
-                        "run over a range of",
-                    )
-                    whole = {} if isinstance(expression, sympy.Integral) else {"integer": True}
-                    step = sympy.Dummy(nonnegative=True, **whole)
+                    is_discrete = not isinstance(expression, sympy.Integral)
+                    self._require("<=", ends[1] - ends[0] + int(is_discrete), "run over a range of")
+                    step = sympy.Dummy(nonnegative=True, integer=is_discrete or None)
                     body = body.subs(index, ends[0] + step) if ends[0].is_finite else body
             return self._require_defined(body)
         if expression.is_Symbol and not expression.is_real:
@@ -149,10 +137,8 @@ class Algebra:
         """The inside of a variable's domain, and then the ends that belong to it."""
         domain, rational = self.domains[symbol], self.sympy.Rational
         if isinstance(domain, Whole):  # the upper end is ignored, which proves more than was asked
-            return [
-                domain.low + self.sympy.Dummy(positive=True, integer=True),
-                rational(domain.low),
-            ]
+            step = self.sympy.Dummy(positive=True, integer=True)
+            return [domain.low + step, rational(domain.low)]
         t = self.sympy.Dummy(positive=True)
         ends = [rational(str(end)) for end in (domain.low, domain.high) if math.isfinite(end)]
         if len(ends) == 2:

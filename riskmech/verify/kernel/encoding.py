@@ -17,37 +17,22 @@ import math
 import operator
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
 from riskmech.verify.domains import Real, Whole
-from riskmech.verify.kernel.nodes import Node, translate
-from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, refuse
+from riskmech.verify.kernel.nodes import ARITHMETIC, RELATIONS, Node, translate
+from riskmech.verify.kernel.tracing import MOST_EXPONENT, NotSymbolicError, Obstacle, refuse
 from riskmech.verify.timeouts import on_stop
 
-MOST_EXPONENT = 64
-"""The limit on the numerator and the denominator of an exponent."""
-
 MOST_POINTS = 24
-"""The axioms on three points are listed only if a function has at most so many."""
-
-LARGEST_ENCLOSED = 100
-"""exp is enclosed in decimals at rationals up to this size."""
+"""Axioms on three points use so many of a function's. Its square limits an invariant's uses."""
 
 FIRST_TURN_SECONDS = 0.5
 """Two of z3's engines take turns, of this length at first and then three times as long."""
 
-_PLAIN: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "<=": operator.le,
-    "<": operator.lt,
-    "==": operator.eq,
-    "amount": lambda value: value,
-}
+_PLAIN = ARITHMETIC | RELATIONS | {"amount": lambda value: value}
 
 
 class Encoding:
@@ -178,10 +163,9 @@ class Encoding:
         for a, fa in graph:
             yield fa > 0
             yield z3.If(a >= 0, 2 * fa >= 2 + 2 * a + a * a, 2 * fa <= 2 + 2 * a + a * a)
-            if (exact := self._rational(a)) and abs(exact) <= LARGEST_ENCLOSED:
-                yield z3.And(
-                    *(low <= high for low, high in itertools.pairwise(self._around(exact, fa)))
-                )
+            if (exact := self._rational(a)) and abs(exact) <= MOST_EXPONENT:
+                below, above = self._around(exact)
+                yield z3.And(below <= fa, fa <= above)
         for (a, fa), (b, fb) in itertools.permutations(graph, 2):
             yield (a < b) == (fa < fb)
             yield z3.Implies(a != b, fb > fa * (1 + b - a))
@@ -189,11 +173,11 @@ class Encoding:
         for (a, fa), (b, fb) in itertools.combinations_with_replacement(few[1:], 2):
             yield from ((a + b == c) == (fa * fb == fc) for c, fc in few)
 
-    def _around(self, exponent: Fraction, value: Any) -> list[Any]:
-        """A decimal below exp(exponent), the value, and a decimal above. `decimal` rounds right."""
+    def _around(self, exponent: Fraction) -> tuple[Any, Any]:
+        """A decimal below exp(exponent), and one above. `decimal` rounds right."""
         wide, short = decimal.Context(prec=40), decimal.Context(prec=15)
         near = short.plus(wide.exp(wide.divide(exponent.numerator, exponent.denominator)))
-        return [self._number(short.next_minus(near)), value, self._number(short.next_plus(near))]
+        return self._number(short.next_minus(near)), self._number(short.next_plus(near))
 
     def search(self, goal: Any, deadline: float) -> Any:
         """A model of the goal, the constraints and the axioms, or None if there is none."""
@@ -213,9 +197,8 @@ class Encoding:
                 break
             solver = engine(ctx=self.context)
             solver.set("ctrl_c", False)
-            solver.set(
-                "timeout", math.ceil(1000 * min(left, FIRST_TURN_SECONDS * 3 ** min(turn // 2, 12)))
-            )
+            length = FIRST_TURN_SECONDS * 3 ** min(turn // 2, 12)
+            solver.set("timeout", math.ceil(1000 * min(left, length)))
             solver.add(*formulas)
             if (answer := solver.check()) != self.z3.unknown:
                 return solver.model() if answer == self.z3.sat else None

@@ -7,6 +7,7 @@ same formula. On numbers there are no terms, and a condition holds the numbers t
 import hashlib
 import math
 import numbers
+import operator
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from fractions import Fraction
@@ -16,8 +17,15 @@ import numpy as np
 from attrs import frozen
 
 from riskmech.model.errors import a_type
-from riskmech.verify.kernel.literals import is_exact
-from riskmech.verify.kernel.tracing import ACTIVE, active, refuse
+from riskmech.verify.kernel.tracing import ACTIVE, active, is_exact, refuse
+
+ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+}
+RELATIONS: dict[str, Callable[..., Any]] = {"<=": operator.le, "<": operator.lt, "==": operator.eq}
 
 
 @frozen(eq=False, repr=False)

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from attrs import Factory, define
 
-from riskmech.verify.kernel.encoding import Encoding
+from riskmech.verify.kernel.encoding import MOST_POINTS, Encoding
 from riskmech.verify.kernel.nodes import (
     Condition,
     Node,
@@ -30,9 +30,6 @@ from riskmech.verify.kernel.nodes import (
 from riskmech.verify.kernel.shapes import atoms_needed, caps_suffice, is_partial
 from riskmech.verify.kernel.symbols import ANY_REAL, Induction, Symbols, membership, results
 from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, Trace, refuse, run
-
-MOST_INSTANCES = 500
-"""An invariant is assumed at no more than so many values of its `for_all` parameters."""
 
 UNDEFINED = {
     "/": "it may divide by zero",
@@ -133,8 +130,9 @@ class Prover:
             self._inductions[key] = False  # so that its own proof cannot assume it
             name = f"before {fold.key.hex()}"
             before = Assumed(induction, partial(induction.unknown_state, name), name)
+            at_the_start = partial(_has_invariant, induction, induction.start, name)
             for build, assumed, failure in (
-                (partial(_at_the_start, induction, name), None, "may fail at the start"),
+                (at_the_start, None, "may fail at the start"),
                 (partial(_after_a_step, induction, name), before, "may not survive a step"),
             ):
                 goal = self.reduced(build)
@@ -151,26 +149,17 @@ class Prover:
     def _instances(self, assumed: Assumed, code: Encoding, scalars: list[Term]) -> list[Condition]:
         """The invariant, where the state's functions are applied and at the goal's variables."""
         induction, own = assumed.induction, f"{assumed.name} "
-        applied = (
-            at
-            for name, nodes in code.arguments.items()
-            if name.startswith(own)
-            for at in nodes.items()
-        )
-        points = dict(applied) | {at.key: at for at in scalars if at.operation == "variable"}
+        applied = (nodes for name, nodes in code.arguments.items() if name.startswith(own))
+        points = {key: at for nodes in applied for key, at in nodes.items()}
+        points |= {at.key: at for at in scalars if at.operation == "variable"}
         choices = itertools.product(points.values(), repeat=len(induction.for_all))
 
         def instance(values: tuple[Node, ...]) -> Condition:
             holds = induction.invariant(assumed.state(), *values)
             return connective("=>", membership(values, induction.for_all), holds)
 
-        return run(
-            self.trace, lambda: list(map(instance, itertools.islice(choices, MOST_INSTANCES)))
-        )
-
-
-def _at_the_start(induction: Induction, name: str, symbols: Symbols) -> Condition:
-    return _has_invariant(induction, induction.start, name, symbols)
+        few = itertools.islice(choices, MOST_POINTS**2)
+        return run(self.trace, lambda: list(map(instance, few)))
 
 
 def _after_a_step(induction: Induction, name: str, symbols: Symbols) -> Condition:
@@ -207,9 +196,8 @@ def _undefined_cases(statement: Condition) -> dict[str, Condition]:
     cases: dict[str, list[Condition]] = {}
     for part, guards in guarded_parts(statement):
         for own in filter(is_partial, post_order(part)):
-            cases.setdefault(own.operation, []).append(
-                connective("and", *guards, _is_undefined(own))
-            )
+            undefined = connective("and", *guards, _is_undefined(own))
+            cases.setdefault(own.operation, []).append(undefined)
     return {operation: connective("or", *own) for operation, own in cases.items()}
 
 

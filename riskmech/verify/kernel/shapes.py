@@ -14,9 +14,7 @@ Both shapes are checked, never assumed.
 
 from typing import Literal, NamedTuple
 
-from riskmech.verify.kernel.nodes import Condition, Node, post_order
-
-_COMPARISONS = ("<=", "<", "==")
+from riskmech.verify.kernel.nodes import RELATIONS, Condition, Node, post_order
 
 Degree = Literal["zero", "free", "linear", "other"]
 """How a node depends on U. Zero goes with either of the next two."""
@@ -44,12 +42,10 @@ def _degree(root: Node, states: dict[str, Degree], done: dict[bytes, list[Degree
         if own.operation == "fold":
             done[own.key] = _fold_degrees(own, states)
         elif own.operation in ("result", "apply"):
-            is_result = own.operation == "result"
-            value = (
-                done[own.arguments[0].key][own.datum]
-                if is_result
-                else states.get(own.datum, "free")
-            )
+            if is_result := own.operation == "result":
+                value = done[own.arguments[0].key][own.datum]
+            else:
+                value = states.get(own.datum, "free")
             at = [done[argument.key][0] for argument in own.arguments[is_result:]]
             done[own.key] = [value if _are_free(at) else "other"]
         else:
@@ -159,7 +155,7 @@ def _kept(condition: Node, truth: bool, affine: dict[bytes, bool]) -> _Kept:
     operation, arguments = condition.operation, condition.arguments
     if not affine[condition.key]:
         return _Kept(0, 0)
-    if operation in _COMPARISONS:
+    if operation in RELATIONS:
         return _Kept(1, 1 if operation == "==" and truth else None)
     flips = [operation == "not" or (operation == "=>" and j == 0) for j in range(len(arguments))]
     parts = [_kept(own, truth != flip, affine) for own, flip in zip(arguments, flips, strict=True)]

@@ -3,6 +3,11 @@
 A distribution is first *abstract*: an expectation over it is one node, whose shape can be studied.
 Later it has a few atoms with unknown values and weights. A list has an unknown length, so it can
 only be folded, and a fold's result is an unknown of which nothing is known but its invariant.
+
+One fold is built in: T(k), the sum of the k largest amounts, for any k and any list.
+With one more amount x, the sum becomes max(T(k), x + T(k − 1)), and T(0) is 0. A stretch of unknown
+length is a fold of that rule, whose invariant z3 checks like any other: T(0) = 0, and T is
+non-decreasing and concave. The order of the amounts does not matter, so that stretch goes first.
 """
 
 import math
@@ -24,7 +29,6 @@ from riskmech.verify.domains import (
     Reals,
     Whole,
 )
-from riskmech.verify.kernel.literals import floats_in, is_short
 from riskmech.verify.kernel.nodes import (
     Condition,
     Node,
@@ -37,7 +41,7 @@ from riskmech.verify.kernel.nodes import (
     post_order,
     term,
 )
-from riskmech.verify.kernel.tracing import active, refuse
+from riskmech.verify.kernel.tracing import active, floats_in, is_short, refuse
 
 Depths = frozenset[int]
 
@@ -266,10 +270,8 @@ class Induction:
         """The fold's node, which holds its start and its step at an unknown state."""
         with _binder() as depth:
             inside, symbols = frozenset({depth}), Symbols()
-            state, at = (
-                self.unknown_state(f"state {depth}", inside),
-                symbols.of("at", ANY_REAL, inside),
-            )
+            state = self.unknown_state(f"state {depth}", inside)
+            at = symbols.of("at", ANY_REAL, inside)
             after = self.step(state, symbols.of(f"item {depth}", self.items.each, inside))
             parts = [*self.values(self.start, at), *self.values(after, at)]
             holds = as_condition(self.invariant(state, *symbols.of("any", self.for_all, inside)))
@@ -290,3 +292,58 @@ def results(fold: Node) -> Any:
 
 def _state_parts(state: Any) -> tuple[Any, ...]:
     return state if isinstance(state, tuple) else (state,)
+
+
+_Sums = Callable[[Any], Term]
+
+
+def top_k_sum(k: Term | int | None, parts: tuple[Any, ...]) -> Term:
+    """The sum of the k largest of a list's parts, or of all of them if k is None."""
+    stretches = [own for own in parts if isinstance(own, Unknowns)]
+    amounts = [term("amount", own) for own in parts if not isinstance(own, Unknowns)]
+    if len(stretches) > 1:
+        refuse("top_k_utility takes at most one list of unknown length")
+    if k is None:
+        totals = (
+            Induction(_added, 0, own, lambda total: as_term(total) >= 0, ()) for own in stretches
+        )
+        return as_term(sum([*(own.result() for own in totals), *amounts]))
+    if isinstance(k, Term):
+        if not is_whole(k):
+            refuse("top_k_utility needs a whole k; use the domain Whole(1)")
+        k = k + 0 * term("amount", k - 1)  # which is defined only from k = 1 up
+    sums: _Sums = _no_amounts
+    if stretches:
+        sums = Induction(_inserted, sums, stretches[0], _invariant, (Whole(),)).result()
+    counts = [
+        k - j for j in range(1 + (len(amounts) if isinstance(k, Term) else min(k, len(amounts))))
+    ]
+    table = [
+        as_term(0) if isinstance(count, int) and not count else sums(count) for count in counts
+    ]
+    for amount in amounts:  # the last entry is either T(0), or too far away to matter
+        table[:-1] = map(lambda *own: _with(amount, *own), counts, table, table[1:])
+    return table[0]
+
+
+def _with(amount: Term, count: Any, same: Term, fewer: Term) -> Term:
+    """T(count) with one more amount, from T(count) and T(count − 1) without it."""
+    best = term("max", same, amount + fewer)
+    return node(Term, "if", count >= 1, best, as_term(0)) if isinstance(count, Term) else best
+
+
+def _no_amounts(_: Any) -> Term:
+    return as_term(0)
+
+
+def _added(total: Any, amount: Term) -> Term:
+    return term("+", term("amount", amount), total)
+
+
+def _inserted(sums: _Sums, amount: Term) -> _Sums:
+    return lambda j: _with(term("amount", amount), as_term(j), sums(j), sums(j - 1))
+
+
+def _invariant(sums: _Sums, j: Term) -> Condition:
+    rise, next_rise = sums(j + 1) - sums(j), sums(j + 2) - sums(j + 1)
+    return connective("and", sums(0) == 0, sums(j) >= 0, next_rise >= 0, next_rise <= rise)
