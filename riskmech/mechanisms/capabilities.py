@@ -13,10 +13,10 @@ So a new mechanism needs its own module, where `@saved_as` also lets it be saved
 inherits no capability, and is judged by its outcomes alone.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, Generic, TypeAlias, TypeVar
 
-from riskmech.mechanisms.menus import BuyerOutcome, Menu
+from riskmech.mechanisms.menus import BuyerOutcome
 from riskmech.model.cost import Repricing
 from riskmech.model.instance import Auction, Instance
 from riskmech.probability.bracket import Estimate, Process
@@ -50,21 +50,6 @@ class Capability(Generic[_Function]):
         return self._implementations.get(type(mechanism))
 
 
-class Guarantee:
-    """A property that every mechanism of a type has by construction."""
-
-    def __init__(self) -> None:
-        self._types: set[type] = set()
-
-    def declare(self, *mechanism_types: type) -> None:
-        """State that exactly these types have the property."""
-        self._types.update(mechanism_types)
-
-    def holds_for(self, mechanism: object) -> bool:
-        """Whether the property was declared for this mechanism's exact type."""
-        return type(mechanism) in self._types
-
-
 summary: Capability[Callable[[Any], str]] = Capability()
 """The mechanism in one line. Without it, the name of the class is printed."""
 
@@ -81,19 +66,11 @@ revenue_range: Capability[Callable[[Instance, Any], tuple[float, float]]] = Capa
 closed_form_value: Capability[Callable[[Auction, Any], Estimate | None]] = Capability()
 """The seller's expected utility by a formula, or None where the formula does not apply."""
 
-own_lotteries: Capability[Callable[[Any, int, Sequence[Any], Sequence[Any]], Lotteries]] = (
-    Capability()
-)
-"""From a buyer, its reports and the others' bids to what it faces, with no joint outcome listed."""
-
 interim_outcomes: Capability[Callable[[Auction, Any], Interim | None]] = Capability()
 """What each value of each buyer faces on average, or None if the profiles must be listed."""
 
 footprint: Capability[Callable[[Auction, Any], Iterable[tuple[float, float]]]] = Capability()
 """(price, expected sales) pairs, in which a price may repeat."""
-
-menus_shown: Capability[Callable[[Any], Iterable[tuple[int, Menu]]]] = Capability()
-"""(buyer, menu) pairs that hold every allocation and payment that a buyer can meet."""
 
 stock_limit: Capability[Callable[[Any], int | None]] = Capability()
 """The number of units at which it stops selling, whatever the bids, or None if it never stops."""
@@ -108,9 +85,3 @@ for another number of buyers.
 
 repriced: Capability[Callable[[Repricing, Any], Any]] = Capability()
 """The same rules with a cost taken from every price, or added to it."""
-
-prices_drawn_before_bids = Guarantee()
-"""Its only randomness is in prices drawn before any bid, so it is universally truthful."""
-
-shows_menus_in_turn = Guarantee()
-"""Whether a buyer is shown its menu never depends on its own bid, so truthful menus make it TIE."""

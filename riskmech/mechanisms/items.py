@@ -213,9 +213,6 @@ class RandomItemPrices(BuiltInMechanism):
         return self._outcome([draw(offer, source) for offer in offers], table)
 
 
-capabilities.prices_drawn_before_bids.declare(ItemPrices, RandomItemPrices)
-
-
 @capabilities.summary.register(ItemPrices)
 def _summary(mechanism: ItemPrices) -> str:
     rows = (

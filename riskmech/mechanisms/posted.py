@@ -219,7 +219,6 @@ class RandomPrices(BuiltInMechanism):
 
 capabilities.revenue_range.register(PostedPrices, RandomPrices)(range_up_to_values)
 capabilities.stock_limit.register(PostedPrices, RandomPrices)(own_units)
-capabilities.prices_drawn_before_bids.declare(PostedPrices, RandomPrices)
 
 
 @capabilities.summary.register(PostedPrices)

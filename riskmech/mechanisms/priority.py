@@ -11,9 +11,9 @@ a mixture of two menus. So the interim outcomes need no list of profiles.
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import final
+from typing import Any, final
 
 import numpy as np
 from attrs import field, frozen
@@ -203,13 +203,6 @@ def _summary(mechanism: PriorityLottery) -> str:
     return f"a lottery over {len(mechanism.rankings)} rankings of the bids, with random payments"
 
 
-@capabilities.menus_shown.register(PriorityLottery)
-def _menus_shown(mechanism: PriorityLottery) -> Iterator[tuple[int, Menu]]:
-    for buyer, group in enumerate(mechanism.groups):
-        yield buyer, mechanism.chosen[group]
-        yield buyer, mechanism.passed_over[group]
-
-
 @capabilities.revenue_range.register(PriorityLottery)
 def _revenue_range(instance: Instance, mechanism: PriorityLottery) -> tuple[float, float]:
     pairs = zip(mechanism.chosen, mechanism.passed_over, strict=True)
@@ -242,11 +235,13 @@ def mixture(
     return {own: chance for chance, own in lottery}
 
 
-@capabilities.own_lotteries.register(PriorityLottery)
-def _own_lotteries(
-    mechanism: PriorityLottery, buyer: int, reports: Sequence[float], others: Sequence[float]
+def own_lotteries(
+    mechanism: PriorityLottery, buyer: int, reports: Sequence[Any], others: Sequence[Any]
 ) -> capabilities.Lotteries:
-    """With b better rivals and t tied ones, a pair is chosen with chance (k − b)/(t + 1)."""
+    """What each report of one buyer brings against these bids, with no joint outcome listed.
+
+    With b better rivals and t tied ones, a pair is chosen with chance (k − b)/(t + 1).
+    """
     groups = list(mechanism.groups)
     checked_bids([0.0, *others], len(groups))
     group = groups.pop(buyer)

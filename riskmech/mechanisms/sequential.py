@@ -228,12 +228,6 @@ def _count_orders(mechanism: Rounds) -> int:
 
 
 capabilities.stock_limit.register(Sequential, Rounds)(own_units)
-capabilities.shows_menus_in_turn.declare(Sequential, Rounds)
-
-
-@capabilities.menus_shown.register(Sequential, Rounds)
-def _menus_shown(mechanism: Sequential | Rounds) -> Iterable[tuple[int, Menu]]:
-    return enumerate(mechanism.menus)
 
 
 @capabilities.summary.register(Sequential)

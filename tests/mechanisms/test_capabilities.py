@@ -29,7 +29,7 @@ def test_a_subclass_is_judged_by_its_outcomes():
     assert summarize(mechanism) == "Overseller"
     assert rm.evaluate(auction, mechanism).expected_revenue == pytest.approx(14)
     assert paper.footprint(auction, mechanism) == ((7.0, 2.0),)
-    assert not capabilities.prices_drawn_before_bids.holds_for(mechanism)
+    assert rm.audit(TOO_MANY_TO_LIST, Overseller([30] * 40, 1)).feasible.holds is False
 
 
 def test_a_look_alike_gets_no_stock_limit():

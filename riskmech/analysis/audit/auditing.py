@@ -38,7 +38,7 @@ from riskmech.analysis.audit.incentives import (
     least_amount,
 )
 from riskmech.analysis.profiles import MOST_LISTED, NOTHING, Profile, Report, Result
-from riskmech.mechanisms import capabilities
+from riskmech.mechanisms.priority import PriorityLottery, own_lotteries
 from riskmech.model import checks
 from riskmech.model.cost import without_cost
 from riskmech.model.errors import TooLargeError
@@ -307,9 +307,9 @@ class _Auditor:
 
     def _prospects(self, line: Line, reports: Sequence[Report]) -> list[Prospect]:
         """The buyer's lottery for each report. Only the check of stock needs joint outcomes."""
-        stated = capabilities.own_lotteries.of(self.mechanism)
-        if stated and self._is_decided("feasible"):
-            return list(map(as_prospect, stated(self.mechanism, line.buyer, reports, line.others)))
+        if type(self.mechanism) is PriorityLottery and self._is_decided("feasible"):
+            lotteries = own_lotteries(self.mechanism, line.buyer, reports, line.others)
+            return list(map(as_prospect, lotteries))
         return [self._prospect(line, report) for report in reports]
 
     def _prospect(self, line: Line, report: Report) -> Prospect:

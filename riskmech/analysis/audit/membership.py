@@ -15,7 +15,12 @@ from riskmech.analysis.classes import MechanismClass
 from riskmech.analysis.profiles import Profile, Result
 from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.histogram import HistogramAuction, is_deterministic
+from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
+from riskmech.mechanisms.menus import Menu
+from riskmech.mechanisms.posted import PostedPrices, RandomPrices
+from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.rules import Deterministic
+from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.model.cost import without_cost
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, Instance
@@ -36,7 +41,7 @@ def membership(
     instance = without_cost(instance)
     names = ["bic" if covers.truthfulness == "bic" else "dsic"]
     names += [f"{covers.participation}_ir", "feasible"]
-    if covers.truthfulness == "bic" and capabilities.shows_menus_in_turn.holds_for(mechanism):
+    if covers.truthfulness == "bic" and type(mechanism) in (Sequential, Rounds):
         names.insert(0, "tie")  # Theorems 2 to 4(a) promise more than their class asks
     if not covers.transfers:
         names.append("no_positive_transfers")
@@ -58,8 +63,8 @@ def _profiles(instance: Instance, rng: np.random.Generator) -> tuple[list[Profil
 
 
 def _universal(instance: Instance, mechanism: Mechanism, rng: np.random.Generator) -> Finding:
-    """Outcomes hide internal randomness, so only a guarantee or determinism settles this."""
-    if capabilities.prices_drawn_before_bids.holds_for(mechanism):
+    """Outcomes hide internal randomness, so only its type or determinism settles this."""
+    if type(mechanism) in (PostedPrices, RandomPrices, ItemPrices, RandomItemPrices):
         return Finding("universal", True, "its prices are drawn before any bid")
     if evidence := _determinism(instance, mechanism, rng):
         return Finding("universal", True, f"it is deterministic ({evidence})")
@@ -107,8 +112,8 @@ def _buyer_outcomes(
     auction: Auction, mechanism: Mechanism, rng: np.random.Generator
 ) -> tuple[set[tuple[int, float, float]], Evidence]:
     """The (buyer, payoff, payment) triples that truthful bids can bring."""
-    if menus_shown := capabilities.menus_shown.of(mechanism):
-        buyers, shown = auction.buyers, menus_shown(mechanism)
+    if shown := _menus_shown(mechanism):
+        buyers = auction.buyers
         kinds = {(buyers[i].values, id(buyers[i].utility), menu): (i, menu) for i, menu in shown}
         return {
             (buyer, value * wins - payment, payment)
@@ -123,6 +128,16 @@ def _buyer_outcomes(
         for _, result in profiles.results(auction, mechanism, bids)
         for triple in _triples(bids, result)
     }, evidence
+
+
+def _menus_shown(mechanism: Mechanism) -> list[tuple[int, Menu]]:
+    """The (buyer, menu) pairs of a mechanism that is made of menus."""
+    if type(mechanism) is Sequential or type(mechanism) is Rounds:
+        return list(enumerate(mechanism.menus))
+    if type(mechanism) is PriorityLottery:
+        sides = mechanism.chosen, mechanism.passed_over
+        return [(i, menus[group]) for i, group in enumerate(mechanism.groups) for menus in sides]
+    return []
 
 
 def _triples(bids: Profile, result: Result) -> Iterator[tuple[int, float, float]]:

@@ -130,7 +130,7 @@ def implied(
         (Line(i, list(tables.supports[i]), _rivals(tables, i, -1, 1)) for i in tempted),
     )
     doubts = ["ex_post_ir"] if max(losses.max(), fees.max()) > rounding else []
-    return Implied(reasons, lines, averages, doubts=doubts)
+    return Implied(reasons, lines, averages, doubts=[*doubts, *(TRUTHFULNESS if tempted else ())])
 
 
 def _rivals(tables: _Tables, buyer: int, end: int, sign: int) -> tuple[float, ...]:
