@@ -137,7 +137,8 @@ def audit(
     auditor.follow(structure.implied(instance, mechanism, extra_reports, tolerance))
     if auditor.is_settled() or (small and not tiny and auditor.read_all(_every_line(instance))):
         return auditor.findings(Evidence.EXACT)
-    auditor.follow(supply._replace(suspects=_extreme_lines(instance, auditor.witnesses)))
+    auditor.follow(supply)
+    auditor.follow(Implied({}, _extreme_lines(instance, auditor.witnesses)))
     sampled = auditor.is_settled() or auditor.read_sample(source)
     return auditor.findings(Evidence.SAMPLED if sampled else Evidence.UNDECIDED)
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from riskmech.analysis.audit.findings import Implied, Witness
+from riskmech.analysis.audit.findings import Implied, Line, Witness
 from riskmech.analysis.audit.histograms import reachable
 from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.adaptive import AdaptivePrices
@@ -32,10 +32,12 @@ _Reports: TypeAlias = Sequence[tuple[float, ...]]
 
 
 class _Busiest(NamedTuple):
-    """The most sales, and bids that can bring them. With no bids, it is only an upper bound."""
+    """The most sales, and bids that can bring them."""
 
     sales: int
-    bids: Sequence[float] | None
+    bids: Sequence[float]
+    attained: bool = True
+    """If false, `sales` is only an upper bound."""
 
 
 def implied(auction: Auction, mechanism: Any, misreports: Sequence[Any]) -> Implied:
@@ -51,13 +53,15 @@ def implied(auction: Auction, mechanism: Any, misreports: Sequence[Any]) -> Impl
     if most > units:
         values = [buyer.values.values for buyer in auction.buyers]
         mechanism.run([own[0] for own in values], 0)  # refuses a mechanism for other buyers
-        most, bids = _busiest(mechanism, values)
+        most, bids, attained = _busiest(mechanism, values)
         if most <= units and misreports:
-            most, bids = _busiest(mechanism, [tuple(sorted({*own, *misreports})) for own in values])
+            most, bids, attained = _busiest(
+                mechanism, [tuple(sorted({*own, *misreports})) for own in values]
+            )
     if most <= units:
         return Implied({"feasible": f"it stops at {most} of {units} units"})
-    if bids is None:
-        return Implied({}, doubts=["feasible"])
+    if not attained:
+        return Implied({}, [Line(0, bids[:1], tuple(bids[1:]))], doubts=["feasible"])
     witness = Witness(count - 1, bids[-1], None, tuple(bids[:-1]), most - units)
     return Implied({}, witnesses={"feasible": witness})
 
@@ -97,10 +101,9 @@ def _highest_at_each_level(supports: _Reports, reports: _Reports) -> list[dict[i
     return [{max(level_of(support, bid), 0): bid for bid in own} for support, own in pairs]
 
 
-def _if_all_take_part(sales: int, bids: Sequence[float], supports: _Reports) -> _Busiest:
-    """A buyer who bids below its support never wins, which makes the count only an upper bound."""
-    present = all(bid >= support[0] for bid, support in zip(bids, supports, strict=True))
-    return _Busiest(sales, bids if present else None)
+def _all_take_part(bids: Sequence[float], supports: _Reports) -> bool:
+    """A table counts a bid below its support as the lowest value, but does not let it win."""
+    return all(bid >= support[0] for bid, support in zip(bids, supports, strict=True))
 
 
 def _over_a_base(mechanism: Insured | RiskTransfer, reports: _Reports) -> _Busiest:
@@ -109,11 +112,9 @@ def _over_a_base(mechanism: Insured | RiskTransfer, reports: _Reports) -> _Busie
         mechanism.supports, _highest_at_each_level(mechanism.supports, reports), strict=True
     )
     bid_for = [{support[level]: bid for level, bid in own.items()} for support, own in pairs]
-    sales, rounded = _busiest(mechanism.base, list(map(tuple, bid_for)))
-    if rounded is None:
-        return _Busiest(sales, None)
+    sales, rounded, attained = _busiest(mechanism.base, list(map(tuple, bid_for)))
     bids = [own[value] for own, value in zip(bid_for, rounded, strict=True)]
-    return _if_all_take_part(sales, bids, mechanism.supports)
+    return _Busiest(sales, bids, attained and _all_take_part(bids, mechanism.supports))
 
 
 def _of_adaptive_prices(mechanism: AdaptivePrices, reports: _Reports) -> _Busiest:
@@ -158,7 +159,7 @@ def _of_histograms(mechanism: HistogramAuction, reports: _Reports) -> _Busiest:
     try:
         found = reachable(mechanism, evenly)
     except TooLargeError:
-        return _Busiest(len(reports), None)
+        return _Busiest(len(reports), [own[-1] for own in reports], attained=False)
     sales, histogram = max(
         (len(basket), histogram)
         for histogram in found.chances
@@ -166,7 +167,8 @@ def _of_histograms(mechanism: HistogramAuction, reports: _Reports) -> _Busiest:
         if chance > 0
     )
     supports = [mechanism.supports[own] for own in mechanism.classes]
-    return _if_all_take_part(sales, found.bids_for(histogram), supports)
+    bids = found.bids_for(histogram)
+    return _Busiest(sales, bids, _all_take_part(bids, supports))
 
 
 def _of_priorities(mechanism: PriorityLottery, reports: _Reports) -> _Busiest:

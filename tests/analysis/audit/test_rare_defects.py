@@ -135,6 +135,10 @@ ADAPTIVE = rm.AdaptivePrices([EARLY] * 13 + [LATE] * 3, [0, 30], range(16))
         (RARE, rm.RankedAuction([rm.ScoringRule([40], [1])] * 16, 16)),
         (RARE, rm.FirstPriceEquilibrium([40], [30], 16)),
         (SALE, ADAPTIVE),
+        (
+            auction_of([{5: 1}] + [{10: 0.5, 20: 0.5}] * 15, 14),
+            rm.Insured([VALUES] * 16, rm.PostedPrices([10] + [20] * 15, 16), FREE, FREE),
+        ),
     ],
     ids=lambda own: type(own).__name__,
 )
