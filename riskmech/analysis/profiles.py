@@ -12,12 +12,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from riskmech.model.arrays import Floats
+from riskmech.model.checks import SUM_TOLERANCE
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, TooLargeError, a_type
 from riskmech.model.instance import Auction, Instance
 from riskmech.model.lottery import draw, joint
 from riskmech.model.outcome import Mechanism
-from riskmech.model.tolerances import SUM_TOLERANCE
 
 Report: TypeAlias = float | tuple[float, ...]
 """One buyer's value or bid: a number in an auction, and one for each item in a market."""

@@ -27,6 +27,7 @@ from riskmech.mechanisms.menus import (
     read_menus,
     settle,
 )
+from riskmech.mechanisms.ranked import WIN_CHANCE_ERROR
 from riskmech.mechanisms.rules import (
     BidProfile,
     BuiltInMechanism,
@@ -45,7 +46,7 @@ from riskmech.model.outcome import Outcome
 from riskmech.model.preferences import apply, is_linear
 from riskmech.model.records import saved_as
 from riskmech.model.revenue import Evidence
-from riskmech.model.tolerances import NEAR_ZERO, SAME_AMOUNT, WIN_CHANCE_ERROR
+from riskmech.model.tolerances import NEAR_ZERO, SAME_AMOUNT
 from riskmech.probability.bracket import Estimate
 from riskmech.probability.ranking import RankedPairs
 

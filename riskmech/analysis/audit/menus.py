@@ -30,13 +30,14 @@ from riskmech.analysis.audit.incentives import (
 )
 from riskmech.mechanisms.menus import Menu, level_of
 from riskmech.mechanisms.priority import PriorityLottery, interim_chances, mixture, ranks_of
+from riskmech.mechanisms.ranked import WIN_CHANCE_ERROR
 from riskmech.mechanisms.rules import alike, for_each_buyer
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Auction
 from riskmech.model.preferences import apply
-from riskmech.model.tolerances import AGREEMENT, WIN_CHANCE_ERROR
+from riskmech.model.tolerances import AGREEMENT
 from riskmech.probability.counts import demand
 
 MOST_WORK = 300_000
