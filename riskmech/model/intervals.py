@@ -81,7 +81,7 @@ class Pooled:
         if not self.least < target <= self.greatest:
             return float(target > self.least), float(target > self.least)
         low, high = (_mass_below(self._table, target, most=most) for most in (False, True))
-        high = high * (1 + self.rounding) + self.lost + np.finfo(float).tiny
+        high = (high + self.lost) * (1 + self.rounding) + np.finfo(float).tiny
         return min(1.0, low * (1 - self.rounding)), min(1.0, float(high))
 
     def quantile_interval(self, level: float) -> tuple[float, float]:

@@ -41,6 +41,10 @@ class Process:
         joint = JointRevenue(np.zeros(len(masses), np.int64), revenues, masses).where(masses > 0)
         return cls(lambda _: joint, float(revenues.max()), float(revenues.min()), closed_form=True)
 
+    def distribution(self, precision: Precision) -> JointRevenue:
+        """The distribution of revenue at the end of one run."""
+        return closing(self.run(precision), precision)
+
     def extremes(self) -> tuple[float, float]:
         """The least and the greatest revenue that can occur, however unlikely they are."""
         if self.closed_form:
@@ -67,7 +71,7 @@ class Estimate:
 def cara_equivalent(process: Process, aversion: float, *, logarithmic: bool = False) -> float:
     """−log(E e^(−aR))/a, a CARA seller's certainty equivalent, from one run with no bracket."""
     precision = Precision(aversion=aversion, logarithmic=logarithmic)
-    return float(closing(process.run(precision), precision).revenues[0])
+    return float(process.distribution(precision).revenues[0])
 
 
 def cara_interval(process: Process, aversion: float, least: float) -> tuple[float, float]:
@@ -98,12 +102,12 @@ def pooled_distribution(
     process: Process, seller: Utility, precision: Precision
 ) -> tuple[JointRevenue, Precision]:
     """The pooled distribution of revenue, with no drop that matters, and the precision it took."""
-    joint = closing(process.run(precision), precision)
+    joint = process.distribution(precision)
     harm = joint.lost and _harm_of_dropping(process, seller, joint, precision.detailed)
     if harm <= ROUNDING_ALLOWANCE:
         return joint, precision
     finer = evolve(precision, negligible=precision.negligible * STEP_ROUNDING / harm)
-    return closing(process.run(finer), finer), finer
+    return process.distribution(finer), finer
 
 
 def _harm_of_dropping(
@@ -130,23 +134,16 @@ def bracket(
     """The estimate, with the distributions of revenue behind its low end and its high end."""
     upper, precision = pooled_distribution(process, seller, precision)
     lowest = process.lowest
-    if _is_outside_domain(seller, lowest):  # any chance of the worst case decides
+    if lowest < 0 and apply(seller, lowest) == -np.inf:  # any chance of the worst case decides
         lowest = process.extremes()[0]
         if apply(seller, lowest) == -np.inf:
             return Estimate.exact(-math.inf), upper, upper
     if upper.exact:
         return Estimate.exact(mean_utility(seller, upper)), upper, upper
     downward = evolve(precision, upward=False, detailed=False)
-    lower = upper if upper.sharp else closing(process.run(downward), downward)
+    lower = upper if upper.sharp else process.distribution(downward)
     low, high = _end(seller, lower, lowest, -1), _end(seller, upper, process.highest, 1)
     return Estimate(low, low, high, Evidence.BRACKETED), lower, upper
-
-
-def _is_outside_domain(seller: Utility, revenue: float) -> bool:
-    """Whether a loss has utility −∞. That of an exponential utility has only overflowed."""
-    if revenue >= 0 or exponential_form(seller, -math.inf):
-        return False
-    return bool(apply(seller, revenue) == -np.inf)
 
 
 def _end(seller: Utility, joint: JointRevenue, extreme: float, side: int) -> float:

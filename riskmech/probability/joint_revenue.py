@@ -209,35 +209,18 @@ def _merge_equal(joint: JointRevenue) -> JointRevenue:
     if apart.all():
         return joint
     first = np.concatenate([[True], apart])
-    if (~apart & (gaps > STEP_ROUNDING / 16 * sizes)).any() or _has_long_run(revenues, first):
-        # Small payments on top of a huge one look like rounding, but they add up.
-        first = _long_runs_split(revenues, first)
-        revenues = _moved_to_run_means(revenues, masses, first)
+    runs = np.cumsum(first) - 1
+    offsets, noise = revenues - revenues[first][runs], STEP_ROUNDING * np.abs(revenues)
+    if (offsets > noise / 16).any():
+        # Small payments on top of a huge one look like rounding, but they add up. So a run too
+        # wide to be rounding is cut into its distinct revenues, and any other keeps its mean.
+        is_wide = np.bincount(runs, offsets > 4 * noise) > 0
+        first[1:] |= is_wide[runs[1:]] & (gaps > 0)
+        shifts = np.bincount(runs, masses * offsets) / np.bincount(runs, masses)
+        revenues = revenues + np.where(is_wide, 0.0, shifts)[runs]
     starts = np.flatnonzero(first)
     merged = np.add.reduceat(masses, starts)
     return JointRevenue(joint.rows[starts], revenues[starts], merged, joint.sharp, joint.lost)
-
-
-def _long_runs_split(revenues: Floats, first: Bools) -> Bools:
-    """The starts of runs, once each run too wide to be rounding is cut into distinct revenues."""
-    runs = np.cumsum(first) - 1
-    offsets = revenues - revenues[first][runs]
-    long = np.bincount(runs, offsets > 4 * STEP_ROUNDING * np.abs(revenues)) > 0
-    return np.asarray(first | np.append(False, long[runs[1:]] & (np.diff(revenues) > 0)))
-
-
-def _moved_to_run_means(revenues: Floats, masses: Floats, first: Bools) -> Floats:
-    """The revenues, shifted so that the first of each run is the run's mean."""
-    runs = np.cumsum(first) - 1
-    shifts = np.bincount(runs, masses * (revenues - revenues[first][runs]))
-    return np.asarray(revenues + (shifts / np.bincount(runs, masses))[runs])
-
-
-def _has_long_run(revenues: Floats, first: Bools) -> bool:
-    """Whether a run of close neighbours has ends that are not close."""
-    starts = np.flatnonzero(first)
-    least, greatest = revenues[starts], revenues[np.concatenate([starts[1:], [0]]) - 1]
-    return bool((greatest - least > STEP_ROUNDING * np.abs(least)).any())
 
 
 def _ends(groups: Ints, lows: Floats, highs: Floats, empty: Bools) -> tuple[Floats, Floats]:

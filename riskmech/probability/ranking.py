@@ -24,7 +24,7 @@ from riskmech.model.arrays import BLOCK_ENTRIES, Bools, Floats, Ints, head_sums,
 from riskmech.model.distribution import Distribution
 from riskmech.probability.counts import NEGLIGIBLE_MASS, add_rows, binomial
 
-LONGEST_STRETCH = 64
+LONGEST_STRETCH = 48
 """With several classes of buyers, a longer stretch of pairs is halved. It affects only speed."""
 
 RARE_PAIR = 1e-4
