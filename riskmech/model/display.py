@@ -87,7 +87,7 @@ def short_repr(cls: type[_T]) -> type[_T]:
 
     A class that has a better way to show itself says so in a method `_shown`.
     """
-    cls.__repr__ = abridged  # type: ignore[method-assign, assignment]
+    cls.__repr__ = abridged  # type: ignore[method-assign]
     return cls
 
 
