@@ -62,7 +62,8 @@ def test_a_large_object_fits_a_screen(thing):
     assert len(repr(thing)) < SCREEN
 
 
-SHOWN_BY_FIELDS = [cls for cls in RECORDS if not hasattr(cls, "_shown")]
+EXPORTED = [rm.Check, rm.MechanismClass, rm.Trial, rm.Witness]
+SHOWN_BY_FIELDS = [cls for cls in [*RECORDS, *EXPORTED] if not hasattr(cls, "_shown")]
 
 
 @pytest.mark.parametrize("cls", SHOWN_BY_FIELDS, ids=lambda cls: cls.__name__)
@@ -96,3 +97,16 @@ def test_a_result_shows_what_it_prints(build):
     result = build()
     assert repr(result) == str(result)
     assert len(repr(result)) < SCREEN
+
+
+def test_bids_show_what_was_left_out(tmp_path):
+    (tmp_path / "bids.csv").write_text("bid\n" + "".join(f"{x}\nNA\n" for x in range(N)))
+    text = repr(rm.read_bids(tmp_path / "bids.csv"))
+    assert "left out" in text
+    assert len(text) < SCREEN
+
+
+def test_a_failed_audit_shortens_the_other_bids():
+    report = rm.audit(attrs.evolve(LIKE, buyers=LIKE.buyers[:300]), rm.PostedPrices([0.1] * 300, 4))
+    assert report.feasible.holds is False
+    assert len(repr(report)) < SCREEN
