@@ -12,7 +12,6 @@ dual value for each row that is still held back.
 
 import itertools
 from collections.abc import Iterator
-from contextlib import suppress
 from time import monotonic
 from typing import Any
 
@@ -21,7 +20,7 @@ from attrs import evolve, frozen
 
 from riskmech.model.arrays import Floats, Ints, coarse
 from riskmech.model.errors import SolverError
-from riskmech.model.tolerances import AGREEMENT, SAME_AMOUNT
+from riskmech.model.tolerances import AGREEMENT, SAME_AMOUNT, STEP_ROUNDING
 from riskmech.solver.interrupts import interruptibly
 from riskmech.solver.program import Matrix, Program, beside, sparse, stack, to_proto
 
@@ -100,16 +99,20 @@ class Simplex:
         """Solve for this objective. The program must be feasible, and bounded without lazy rows.
 
         GLOP's answer is optimal up to a share of `unit`, which is by default the largest weight.
-        The optimum can be far smaller. With `precise`, it is then the unit of a second solve.
+        With `precise`, other settings are tried until it is optimal up to a share of its value,
+        which can be far smaller. If none is, the nearest answer stands, and its duals prove less.
         All attempts together get `seconds`, after which this is a `SolverError`.
         """
         self._end = monotonic() + seconds
-        found = self._optimum(objective, unit)
-        largest = float(np.abs(objective).max(initial=0.0))
-        if precise and not unit and 0 < AGREEMENT * found.value < GLOP_TOLERANCE * largest:
-            with suppress(SolverError):  # the first answer stands, and its duals prove less
-                return self._optimum(objective, found.value)
-        return found
+        while True:
+            found = self._optimum_of_rows_so_far(objective, precise, unit)
+            excesses = self._matrix @ found.point[: self._matrix.shape[1]] - self._limits
+            excesses[self._rows] = 0.0
+            broken = np.flatnonzero(excesses > AGREEMENT)
+            if not broken.size:
+                return found
+            # The worst come first, and the program at most doubles.
+            self._add_rows(broken[np.argsort(-excesses[broken], kind="stable")[: len(self._rows)]])
 
     def least_duals(self, objective: Floats, found: Solution) -> Floats:
         """Among the optimal dual values of the latest solution, those of least weighted sum.
@@ -123,29 +126,13 @@ class Simplex:
             limits + ROW_LOOSENING * np.random.default_rng(0).uniform(1, 2, len(limits))
         )
         try:
-            duals = self.maximize(objective, seconds=self._end - monotonic()).duals
+            duals = self._optimum_of_rows_so_far(objective, precise=True, unit=0.0).duals
         except SolverError:
             return found.duals
         finally:
             self.set_limits(limits)
         still_optimal = (duals - found.duals) @ limits <= ROW_LOOSENING * abs(found.value)
         return duals if still_optimal else found.duals
-
-    def _optimum(self, objective: Floats, unit: float) -> Solution:
-        """Solve, and add the lazy rows that the answer breaks, until it breaks none."""
-        scale = unit or float(np.abs(objective).max(initial=0.0)) or 1.0
-        weights = objective / unit if unit else coarse(objective)
-        while True:
-            point, own_duals = self._checked_answer(weights)
-            excesses = self._matrix @ point[: self._matrix.shape[1]] - self._limits
-            excesses[self._rows] = 0.0
-            broken = np.flatnonzero(excesses > AGREEMENT)
-            if not broken.size:
-                duals = np.zeros(len(self._limits))
-                duals[self._rows] = scale * own_duals
-                return Solution(point, float(objective @ point), duals)
-            # The worst come first, and the program at most doubles.
-            self._add_rows(broken[np.argsort(-excesses[broken], kind="stable")[: len(self._rows)]])
 
     def _add_rows(self, rows: Ints) -> None:
         old, matrix, limits = self._held, self._matrix[rows], self._limits[rows]
@@ -159,25 +146,48 @@ class Simplex:
         self._glop.add_rows(matrix, limits)
         self._rows = np.append(self._rows, rows)
 
-    def _checked_answer(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The first answer that keeps the rows: from the last basis, then afresh in each way."""
-        held = self._held
-        untried = [
-            own for own in self._settings if self._glop.is_warm or own != self._glop.settings
-        ]
-        for settings in [None, *untried]:
+    def _optimum_of_rows_so_far(self, objective: Floats, precise: bool, unit: float) -> Solution:
+        """The first answer that is good enough: from the last basis, then afresh in each way."""
+        held, largest = self._held, float(np.abs(objective).max(initial=0.0)) or 1.0
+        rounded = objective if unit else coarse(objective) * largest
+        unit, best, least_error = unit or largest, None, np.inf
+        for settings in [None, *self._settings]:
             if settings:
                 self._glop = _Glop(held, settings)
-            if answer := self._glop.solve(weights, self._end - monotonic()):
-                point, duals = np.clip(answer[0], 0.0, held.ceilings), answer[1]
-                excesses = held.matrix @ point - held.limits
-                excesses = np.where(held.tight, np.abs(excesses), excesses)
-                if (excesses <= AGREEMENT * np.maximum(1.0, np.abs(held.limits))).all():
-                    return point, np.where(held.tight, duals, np.maximum(duals, 0.0))
-        raise SolverError(
-            "GLOP found no accurate optimum under any of its settings; the instance probably "
-            "mixes very different scales, so round or trim its most extreme values"
-        )
+            answer = self._glop.solve(rounded / unit, self._end - monotonic())
+            if answer is None:
+                continue
+            point, duals = np.clip(answer[0], 0.0, held.ceilings), unit * answer[1]
+            duals = np.where(held.tight, duals, np.maximum(duals, 0.0))
+            if not _keeps_rows(held, point):
+                continue
+            value, error = float(objective @ point), _unexplained(held, objective, point, duals)
+            if error < least_error:
+                of_every_row = np.zeros(len(self._limits))
+                of_every_row[self._rows] = duals
+                best, least_error = Solution(point, value, of_every_row), error
+            if not precise or error <= AGREEMENT * abs(value):
+                break
+            unit = min(unit, max(abs(value), error, STEP_ROUNDING * largest))
+        if best is None:
+            raise SolverError(
+                "GLOP found no accurate optimum under any of its settings; the instance probably "
+                "mixes very different scales, so round or trim its most extreme values"
+            )
+        return best
+
+
+def _keeps_rows(program: Program, point: Floats) -> bool:
+    """Whether a point breaks no row by more than rounding."""
+    excesses = program.matrix @ point - program.limits
+    excesses = np.where(program.tight, np.abs(excesses), excesses)
+    return bool((excesses <= AGREEMENT * np.maximum(1.0, np.abs(program.limits))).all())
+
+
+def _unexplained(program: Program, objective: Floats, point: Floats, duals: Floats) -> float:
+    """The most that these duals leave one variable to gain, by rising as much as 1."""
+    reduced_costs = objective - program.matrix.T @ duals
+    return float((reduced_costs * np.minimum(program.ceilings - point, 1.0)).max(initial=0.0))
 
 
 class _Glop:
