@@ -9,7 +9,7 @@ y ≥ 0 bound its optimum by y·b + (c − Aᵀy)⁺·u. Bounds from linear prog
 way, so a solver's error can only loosen them.
 
 Linear programs go to GLOP's simplex method, with warm starts. Each answer is rechecked, and sought
-again under other settings if it breaks a row. Integer programs go to SCIP.
+again under other settings if it is inaccurate. Integer programs go to SCIP.
 
 Read `program` (the data), then `linear` and `integer`. `interrupts` keeps Ctrl-C working during a
 solve.

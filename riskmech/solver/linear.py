@@ -149,26 +149,32 @@ class Simplex:
     def _optimum_of_rows_so_far(self, objective: Floats, precise: bool, unit: float) -> Solution:
         """The first answer that is good enough: from the last basis, then afresh in each way."""
         held, largest = self._held, float(np.abs(objective).max(initial=0.0)) or 1.0
-        rounded = objective if unit else coarse(objective) * largest
+        # Rounded weights break ties in the same way in every unit of money.
+        weights = objective / unit if unit else coarse(objective)
+        reach = _reach(held) if precise else np.zeros(len(objective))
         unit, best, least_error = unit or largest, None, np.inf
         for settings in [None, *self._settings]:
             if settings:
                 self._glop = _Glop(held, settings)
-            answer = self._glop.solve(rounded / unit, self._end - monotonic())
+            answer = self._glop.solve(weights, self._end - monotonic())
             if answer is None:
                 continue
             point, duals = np.clip(answer[0], 0.0, held.ceilings), unit * answer[1]
             duals = np.where(held.tight, duals, np.maximum(duals, 0.0))
             if not _keeps_rows(held, point):
                 continue
-            value, error = float(objective @ point), _unexplained(held, objective, point, duals)
+            value, reduced_costs = float(objective @ point), _reduced_costs(held, objective, duals)
+            gains = reduced_costs * np.maximum(reach - point, 0.0)
+            error = float(gains.max(initial=0.0))
             if error < least_error:
                 of_every_row = np.zeros(len(self._limits))
                 of_every_row[self._rows] = duals
                 best, least_error = Solution(point, value, of_every_row), error
-            if not precise or error <= AGREEMENT * abs(value):
+            if error <= max(AGREEMENT * abs(value), STEP_ROUNDING * largest):
                 break
-            unit = min(unit, max(abs(value), error, STEP_ROUNDING * largest))
+            # In the next unit, the reduced cost that GLOP overlooked is well above its tolerance.
+            unit = min(unit, float(reduced_costs[gains.argmax()]) / ROW_LOOSENING)
+            weights = objective / unit
         if best is None:
             raise SolverError(
                 "GLOP found no accurate optimum under any of its settings; the instance probably "
@@ -184,10 +190,20 @@ def _keeps_rows(program: Program, point: Floats) -> bool:
     return bool((excesses <= AGREEMENT * np.maximum(1.0, np.abs(program.limits))).all())
 
 
-def _unexplained(program: Program, objective: Floats, point: Floats, duals: Floats) -> float:
-    """The most that these duals leave one variable to gain, by rising as much as 1."""
-    reduced_costs = objective - program.matrix.T @ duals
-    return float((reduced_costs * np.minimum(program.ceilings - point, 1.0)).max(initial=0.0))
+def _reduced_costs(program: Program, objective: Floats, duals: Floats) -> Floats:
+    """c − Aᵀy, less what may be rounding."""
+    sizes = np.abs(objective) + abs(program.matrix).T @ np.abs(duals)
+    return np.asarray(objective - program.matrix.T @ duals - STEP_ROUNDING * sizes)
+
+
+def _reach(program: Program) -> Floats:
+    """How large each variable can be, by its ceiling and the rows that only use up room, or 1."""
+    entries, limits = program.matrix.tocoo(), program.limits
+    mixed = np.bincount(entries.row, entries.data < 0, len(limits)) > 0
+    caps = (~mixed & (limits > 0))[entries.row] & (entries.data > 0)
+    reach = program.ceilings.copy()
+    np.minimum.at(reach, entries.col[caps], limits[entries.row[caps]] / entries.data[caps])
+    return np.where(np.isfinite(reach), reach, 1.0)
 
 
 class _Glop:

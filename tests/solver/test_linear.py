@@ -56,3 +56,10 @@ def test_the_least_duals_are_sought_only_in_the_time_of_their_solve(elapsed, lea
     found = evolve(simplex.maximize(np.array([3.0]), seconds=60), duals=np.array([3.0, 0]))
     monkeypatch.setattr(linear, "monotonic", lambda: elapsed)
     assert simplex.least_duals(np.array([3.0]), found) == pytest.approx(least)
+
+
+def test_a_tiny_weight_counts_if_its_variable_can_be_huge():
+    rows = stack(np.array([[1.0, 0.0], [0.0, 1e-11]]))
+    found = Simplex(Program(rows, np.ones(2), np.full(2, np.inf))).maximize(np.array([1, 1e-13]))
+    assert found.value == pytest.approx(1.01, rel=1e-9)
+    assert found.duals == pytest.approx([1, 0.01])

@@ -20,13 +20,16 @@ from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, Buyer, identical_buyers, require_auction
 from riskmech.model.preferences import apply, is_linear, require_utility
 from riskmech.model.records import saved_as
-from riskmech.model.tolerances import SAME_AMOUNT, STEP_ROUNDING
+from riskmech.model.tolerances import SAME_AMOUNT
 
 UTILITY_FLOOR = 1e6
 """No truthful buyer is given a loss worse than this many times the utility of its top value."""
 
 OVERFLOWING_UTILITY = -1e150
 """A utility below this counts as −∞, because a multiplier could overflow on it."""
+
+INCENTIVE_CANCELLATION = 1e-15
+"""A difference of weighted utilities is raised by this share of their sizes, to cover rounding."""
 
 DEFAULT_VALUES, DEFAULT_STEPS = 40, 20
 """The default grid has up to this many of the buyers' values, and this many even steps."""
@@ -154,7 +157,7 @@ class MenuSpace:
         unbounded = np.isneginf(self.utilities)
         finite = np.where(unbounded, 0.0, self.utilities)
         terms = totals * finite - misreports.T @ finite
-        terms += STEP_ROUNDING * (totals * np.abs(finite) + misreports.T @ np.abs(finite))
+        terms += INCENTIVE_CANCELLATION * (totals * np.abs(finite) + misreports.T @ np.abs(finite))
         terms[(misreports.T > 0) @ unbounded] = np.inf
         return np.where(self.allowed, terms / self.buyer.values.masses[:, None], -np.inf)
 
