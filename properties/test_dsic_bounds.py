@@ -9,13 +9,11 @@ from attrs import evolve
 import riskmech as rm
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.conditional import histogram_count
-from riskmech.analysis.bounds.histogram import HistogramCertificate
-from riskmech.analysis.bounds.sale_space import SaleSpace
-from riskmech.analysis.bounds.single_unit import optimal_certainty_equivalent
+from riskmech.analysis.bounds.dsic import optimal_certainty_equivalent
+from riskmech.analysis.bounds.histogram import HistogramCertificate, SaleSpace
 from riskmech.analysis.bounds.tilted import ConditionalTiltCertificate, TiltedCertificate
-from riskmech.design.deadline import Deadline
-from riskmech.design.dsic.conditioning import conditional_bound, conditional_tilted_bound
-from riskmech.design.relaxation.tilting import best_tilt
+from riskmech.design.dsic.conditioning import tangent_bounds, tilted_bounds
+from riskmech.design.relaxation.tilting import tilts
 from riskmech.model.preferences import exponential_form
 from tests import oracles
 from tests.instances import small_sale
@@ -38,8 +36,8 @@ def shaken_tilt(tilt, noise, rng):
 
 def tilted_certificates(auction, form, optimum, rng):
     """The designers' own, those shaken, and some with arbitrary bins and depths."""
-    tilt = best_tilt(auction, form, Deadline())
-    conditional = conditional_tilted_bound(auction, form, tilt, optimum or 1.0, Deadline())
+    *_, tilt = tilts(auction, form)
+    conditional = min(tilted_bounds(auction, form, tilt, optimum or 1.0))
     yield from (TiltedCertificate(tilt), conditional.certificate)
     for noise in NOISES:
         wrong, own = shaken_tilt(tilt, noise, rng), conditional.certificate
@@ -66,7 +64,7 @@ def histogram_certificates(auction, own, optimum, rng):
 def bounds_in_money(auction, design, optimum, rng):
     """Each (kind, bound on the certainty equivalent), once its bound in utility is checked."""
     certificates = [design.certificate, rm.design_posted_prices(auction, polish=False).certificate]
-    certificates += [conditional_bound(auction, Deadline()).certificate]
+    certificates += [min(tangent_bounds(auction)).certificate]
     certificates += histogram_certificates(auction, design.certificate, optimum, rng)
     if form := exponential_form(auction.seller, 0.0):
         certificates += tilted_certificates(auction, form, optimum, rng)

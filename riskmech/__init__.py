@@ -61,10 +61,8 @@ from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.ranked import RankedAuction, ScoringRule
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.standard import FirstPriceEquilibrium, SecondPrice
-from riskmech.mechanisms.table import PriceTable
-from riskmech.mechanisms.tabulated import Insured, OutcomeTable, RiskTransfer
+from riskmech.mechanisms.tabulated import Insured, OutcomeTable, PriceTable, RiskTransfer
 from riskmech.model.distribution import Distribution
-from riskmech.model.elicitation import utility_from_gamble
 from riskmech.model.errors import (
     CertificateError,
     FileError,
@@ -85,6 +83,7 @@ from riskmech.model.utility import (
     PiecewiseLinear,
     Power,
     Utility,
+    utility_from_gamble,
 )
 from riskmech.probability.counts import gamma
 from riskmech.rechecking import Recheck, recheck

@@ -14,7 +14,7 @@ a `Distribution`, a list of them is independent, and a `JointLaw` holds correlat
 - The reduction of unit-demand buyers to single-parameter ones: `Copies` and `ObliviousPricing`.
 """
 
-from riskmech.analysis.revenue.footprints import footprint
+from riskmech.analysis.revenue.averages import footprint
 from riskmech.design.configurations.covering import Infeasible, cover
 from riskmech.design.configurations.price_classes import (
     Configuration,

@@ -11,23 +11,21 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from attrs import evolve
 
+from riskmech.analysis.revenue.averages import mean_prices
 from riskmech.analysis.revenue.evaluation import Evaluation, evaluate
-from riskmech.analysis.revenue.footprints import sale_chances
-from riskmech.analysis.revenue.price_paths import mean_prices
-from riskmech.comparison.table import Comparison, shown_name
+from riskmech.comparison import Comparison, shown_name
 from riskmech.design.posted_prices.fixed import design_posted_prices
 from riskmech.design.result import Design
 from riskmech.io.bids import Bids
 from riskmech.mechanisms.adaptive import AdaptivePrices
 from riskmech.mechanisms.menus import Menu
-from riskmech.mechanisms.posted import PostedPrices, RandomPrices
+from riskmech.mechanisms.posted import PostedPrices, RandomPrices, sale_chances
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
-from riskmech.model.cost import earnings_name, without_cost
-from riskmech.model.display import figure, printable
+from riskmech.model.display import MOST_PARTS, figure, printable
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, require_auction
+from riskmech.model.instance import Auction, earnings_name, require_auction, without_cost
 from riskmech.model.revenue import Evidence, RevenueLaw
 from riskmech.model.tolerances import NEGLIGIBLE_CHANCE
 from riskmech.model.utility import CARA, Linear
@@ -53,8 +51,6 @@ LAST_QUANTILE = 0.99
 CURVE_POINTS = 500
 """A demand curve, or the band around a distribution, is drawn through at most this many points."""
 
-MOST_PATHS = 8
-"""Prices over time are drawn for at most this many levels of stock."""
 
 DISC_AREA = 500
 """The area, in square points, of a certain payment in a menu. A ladder's dots share as much."""
@@ -429,7 +425,7 @@ def price_paths(design: Design[AdaptivePrices], ax: Axes | None = None) -> Drawi
         raise InputError("this plot needs adaptive prices; pass a result of design_adaptive_prices")
     prices = mean_prices(require_auction(without_cost(design.instance)), design.mechanism)
     periods, units = prices.shape
-    drawn = np.linspace(units - 1, 0, min(units, MOST_PATHS)).round().astype(int)
+    drawn = np.linspace(units - 1, 0, min(units, MOST_PARTS)).round().astype(int)
     colors = pyplot.get_cmap("viridis")(np.linspace(0, 0.85, drawn.size))
     ax = _styled_axes(ax, "period", "price")
     for sold, color in zip(drawn, colors, strict=True):

@@ -18,7 +18,7 @@ from riskmech.analysis.audit.findings import Finding
 from riskmech.analysis.audit.membership import membership
 from riskmech.analysis.bounds.certificates import Bound, revenue_ceiling
 from riskmech.analysis.revenue.evaluation import certainty_interval, estimate
-from riskmech.analysis.revenue.profit import in_profit
+from riskmech.analysis.revenue.processes import in_profit
 from riskmech.design.result import Design
 from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.model import checks

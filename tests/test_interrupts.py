@@ -1,6 +1,5 @@
 """Ctrl-C ends a solve at once. Each case runs in a process of its own, which gets the signal."""
 
-import math
 import os
 import signal
 import subprocess
@@ -15,7 +14,7 @@ import pytest
 
 import riskmech as rm
 from riskmech import verify
-from riskmech.solver.integer import maximize_integer
+from riskmech.solver.integer import integer_bound
 from riskmech.solver.interrupts import interruptibly
 from riskmech.solver.program import Program, stack
 
@@ -27,11 +26,11 @@ PATIENCE = 30
 # Finding a subset with half of each of six sums defeats branch and bound.
 SCIP = """
 from ortools.linear_solver import pywraplp
-from riskmech.solver.integer import maximize_integer
+from riskmech.solver.integer import integer_bound
 from riskmech.solver.program import Program, stack
 rows = np.random.default_rng(0).integers(0, 100, (6, 50)).astype(float)
 program = Program(stack(rows), rows.sum(1) // 2, np.ones(50))
-solve = lambda *_: maximize_integer(program, rows.sum(0) / 600, np.ones(50, bool), 60)
+solve = lambda *_: integer_bound(program, rows.sum(0) / 600, np.ones(50, bool))
 """
 GLOP = """
 from ortools.linear_solver import pywraplp
@@ -86,7 +85,7 @@ except KeyboardInterrupt:
 """
 COMMAND = """
 from riskmech.cli import designing, main, output
-output.FIRST_REPORT = output.NEXT_REPORT = 0.2
+output.REPORT_EVERY = 0.2
 designing.DESIGNERS["myerson"] = solve
 sys.exit(main(["design", sys.argv[1], "--mechanism", "myerson", "--save", sys.argv[2]]))
 """
@@ -149,18 +148,14 @@ def test_the_command_reports_progress_and_ends_with_one_line(tmp_path):
     ]
 
 
-def knapsack(seconds):
+def knapsack():
     program = Program(stack(np.array([[3.0, 2, 2]])), np.array([4.0]), np.ones(3))
-    return maximize_integer(program, np.array([1, 0.6, 0.6]), np.ones(3, bool), seconds)
+    return integer_bound(program, np.array([1, 0.6, 0.6]), np.ones(3, bool))
 
 
-@pytest.mark.parametrize("seconds", [60, 1e300, math.inf])
-def test_scip_needs_no_clock_and_no_main_thread(seconds, capfd):
+def test_scip_needs_no_main_thread(capfd):
     with ThreadPoolExecutor(1) as pool:
-        searches = [knapsack(seconds), pool.submit(knapsack, seconds).result()]
-    for found in searches:
-        assert (found.point.tolist(), found.finished) == ([0, 1, 1], True)
-        assert found.bound == pytest.approx(1.2)
+        assert [knapsack(), pool.submit(knapsack).result()] == pytest.approx([1.2, 1.2])
     assert capfd.readouterr() == ("", "")
 
 

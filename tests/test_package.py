@@ -27,7 +27,7 @@ FLOOR = {name: height for height, names in enumerate(FLOORS) for name in names}
 SUBPACKAGES = {
     "design": {
         "search": set(),
-        "relaxation": set(),
+        "relaxation": {"search"},
         "posted_prices": {"relaxation", "search"},
         "sequential": {"relaxation", "search", "posted_prices"},
         "dsic": {"posted_prices"},

@@ -16,8 +16,7 @@ from riskmech.model.checks import SUM_TOLERANCE
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, TooLargeError, a_type
 from riskmech.model.instance import Auction, Instance
-from riskmech.model.lottery import draw, joint
-from riskmech.model.outcome import Mechanism
+from riskmech.model.outcome import Mechanism, draw, joint
 
 Report: TypeAlias = float | tuple[float, ...]
 """One buyer's value or bid: a number in an auction, and one for each item in a market."""

@@ -1,7 +1,7 @@
 """`riskmech demo`: one synthetic sale, priced with and without aversion to risk."""
 
 import riskmech as rm
-from riskmech.mechanisms.summary import runs
+from riskmech.mechanisms.rules import runs
 from riskmech.model.display import figure, figure_above, gap_above
 
 RENT = 3_000

@@ -17,11 +17,11 @@ from typer import Option
 import riskmech as rm
 from riskmech.cli import options as o
 from riskmech.cli.output import print_json, progress
-from riskmech.comparison.comparing import comparison_and_design
+from riskmech.comparison import comparison_and_design
 from riskmech.io.files import located, unknown, write_atomically
 from riskmech.io.storage import as_data
-from riskmech.model.cost import cost_of, earnings_name
 from riskmech.model.display import figure, gap_above, span
+from riskmech.model.instance import cost_of, earnings_name
 
 
 def _designers() -> dict[str, Callable[..., rm.Design[Any]]]:

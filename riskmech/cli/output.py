@@ -11,7 +11,8 @@ from typing import Any
 
 from riskmech.model.display import printable
 
-FIRST_REPORT, NEXT_REPORT = 2.0, 5.0
+REPORT_EVERY = 3.0
+"""The seconds between two reports of progress."""
 
 
 def report(message: str) -> None:
@@ -25,10 +26,8 @@ def progress(activity: str) -> Iterator[None]:
     done, started = threading.Event(), time.monotonic()
 
     def keep_reporting() -> None:
-        pause = FIRST_REPORT
-        while not done.wait(pause):
+        while not done.wait(REPORT_EVERY):
             report(f"{activity}, {time.monotonic() - started:.0f} s so far")
-            pause = NEXT_REPORT
 
     reporter = threading.Thread(target=keep_reporting, daemon=True)
     reporter.start()

@@ -15,7 +15,7 @@ from riskmech.cli.output import print_json, progress, report
 from riskmech.io.bids import read_profile
 from riskmech.io.files import located
 from riskmech.io.instances import parse_numbers
-from riskmech.mechanisms.summary import money
+from riskmech.mechanisms.rules import money
 from riskmech.model import checks
 
 

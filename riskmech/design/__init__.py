@@ -22,7 +22,6 @@ letter. The sub-packages above avoid that enumeration with two shared tools:
 `dsic` looks beyond posted prices for the best DSIC mechanism, and `classical` holds the textbook
 mechanisms to compare with. The upper bounds on OPT are in `riskmech.analysis.bounds`.
 
-Read `result` (what a designer returns) and `deadline` (how it keeps to a time limit, with
-`durations` and `timely`) first, and then `posted_prices`, which shows the pattern that the others
-follow.
+Read `result` (what a designer returns) and `deadline` (how it keeps to a time limit) first, and
+then `posted_prices`, which shows the pattern that the others follow.
 """

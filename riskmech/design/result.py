@@ -11,37 +11,49 @@ stated only where the ratio meets it.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from riskmech.analysis.bounds.certificates import Bound, Certificate, revenue_ceiling
-from riskmech.analysis.revenue.evaluation import certainty_interval
+from riskmech.analysis.revenue.evaluation import certainty_interval, estimate
 from riskmech.design.deadline import CutShort, Deadline
-from riskmech.mechanisms.summary import summarize
+from riskmech.mechanisms import capabilities
+from riskmech.mechanisms.rules import summarize
 from riskmech.model import checks
 from riskmech.model.arrays import first_best
-from riskmech.model.cost import cost_of
 from riskmech.model.display import Tabular, figure, figure_above, share_floor, with_evidence
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Instance
-from riskmech.model.money import in_money
+from riskmech.model.instance import (
+    Auction,
+    Instance,
+    Repricing,
+    cost_of,
+    net_of_cost,
+    require_auction,
+)
 from riskmech.model.outcome import Mechanism
+from riskmech.model.preferences import in_money
 from riskmech.model.records import saved_as
 from riskmech.model.revenue import Evidence
-from riskmech.model.tolerances import (
-    BOUND_OVERSHOOT,
-    MONEY_OPTIMALITY_GAP,
-    OPTIMALITY_GAP,
-    SAME_AMOUNT,
-)
+from riskmech.model.tolerances import OPTIMALITY_GAP, SAME_AMOUNT
 from riskmech.probability.bracket import Estimate
+from riskmech.probability.joint_revenue import DEFAULT_WORK
 
 OPTIMAL = 1 - OPTIMALITY_GAP
 """The guarantee of an exact method: 1, less an allowance for floating-point arithmetic."""
+
+MONEY_OPTIMALITY_GAP = 1e-6
+"""A design must also be within this share of its bound in money to count as optimal."""
+
+BOUND_OVERSHOOT = 1e-5
+"""A mechanism that beats its bound by more than this share reveals a non-concave utility."""
+
+TIMELY_WORK = 1_500_000
+"""Under a time limit an evaluation gets only this much work, so its bracket may be wider."""
 
 M_co = TypeVar("M_co", bound=Mechanism, covariant=True)
 M = TypeVar("M", bound=Mechanism)
@@ -185,6 +197,13 @@ class Design(Tabular, Generic[M_co]):
         ]
 
 
+def timely_estimate(
+    instance: Instance, mechanism: Mechanism, deadline: Deadline, rng: np.random.Generator | int = 0
+) -> Estimate:
+    """The expected utility. An evaluation cannot stop, so under a time limit it is coarser."""
+    return estimate(instance, mechanism, rng, TIMELY_WORK if deadline.is_limited else DEFAULT_WORK)
+
+
 def assemble(
     instance: Instance,
     mechanism: M,
@@ -274,3 +293,21 @@ def is_optimal(design: Design[M]) -> bool:
 def greedy_guarantee(eps: float) -> float:
     """1 − 1/e − ε, after checking ε."""
     return max(0.0, 1 - 1 / math.e - checks.fraction(eps, "eps"))
+
+
+def for_profit(auction: Auction, designer: Callable[[Auction], Design[M]]) -> Design[M]:
+    """Run a designer on the net values of an auction, and add any cost back to its prices."""
+    if not cost_of(auction):
+        return designer(require_auction(auction))
+    design = designer(net_of_cost(auction))
+    return evolve(design, instance=auction, mechanism=with_cost_added(auction, design.mechanism))
+
+
+def with_cost_added(auction: Auction, mechanism: M) -> M:
+    """The mechanism for an auction, from a built-in one for its net values."""
+    reprice = capabilities.repriced.of(mechanism)
+    return (
+        cast(M, reprice(Repricing.upward(auction), mechanism))
+        if reprice and auction.cost
+        else mechanism
+    )

@@ -36,8 +36,6 @@ MOST_COLUMNS = 16_384
 TOP_ROWS = 200
 """A table must start within this many rows, which also show what its cells are like."""
 
-MOST_LISTED = 8
-"""A message names at most this many rows."""
 
 UNCALCULATED = "=(a formula)"
 """Stands for a formula whose result the workbook does not hold."""

@@ -14,7 +14,6 @@ import numpy as np
 from attrs import evolve, frozen
 
 from riskmech.io.cells import (
-    MOST_LISTED,
     MOST_ROWS,
     TOP_ROWS,
     UNCALCULATED,
@@ -35,6 +34,7 @@ from riskmech.io.sheets import ONE_COLUMN, Source, sheets
 from riskmech.io.totals import TOTAL, find_totals, statistic_named
 from riskmech.model import checks
 from riskmech.model.arrays import Bools, Floats, Ints
+from riskmech.model.display import MOST_PARTS
 from riskmech.model.errors import FileError, InputError, TooLargeError
 
 _TOTAL_CELLS = frozenset(form + end for form in ("total", "Total", "TOTAL") for end in ("", ":"))
@@ -122,8 +122,8 @@ class Columns:
 
 def listed(numbers: Sequence[int]) -> str:
     """Row numbers in words, cut short if there are many."""
-    more = f" and {len(numbers) - MOST_LISTED:,} more" if len(numbers) > MOST_LISTED else ""
-    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:MOST_LISTED]))}{more}"
+    more = f" and {len(numbers) - MOST_PARTS:,} more" if len(numbers) > MOST_PARTS else ""
+    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:MOST_PARTS]))}{more}"
 
 
 def several(given: Any) -> list[Any]:
@@ -302,7 +302,7 @@ def _without_totals(table: Columns) -> Columns:
             votes[np.flatnonzero(has)[totals]] += 1
             notes.update(dict.fromkeys(doubts))
     dropped = (votes > 0) & (votes == present.sum(axis=1))
-    for at in np.flatnonzero((votes > 0) & ~dropped)[:MOST_LISTED]:
+    for at in np.flatnonzero((votes > 0) & ~dropped)[:MOST_PARTS]:
         notes[f"row {table.numbers[at]} was kept, though it is a total in some columns"] = None
     for at in np.flatnonzero(~present.any(axis=1)).tolist():
         dropped[at] = bool(TOTAL.search(table.labels[at]))  # it has no bid to lose

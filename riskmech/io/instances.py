@@ -13,10 +13,9 @@ from riskmech.io.files import MOST_DEPTH, PathLike, located, unknown
 from riskmech.io.storage import from_document
 from riskmech.model import checks
 from riskmech.model.distribution import Distribution
-from riskmech.model.elicitation import utility_from_gamble
 from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.instance import Auction, Buyer, Instance, Market
-from riskmech.model.utility import Utility, utility_classes
+from riskmech.model.utility import Utility, utility_classes, utility_from_gamble
 from riskmech.model.utility_base import BuiltInUtility, Parsers
 
 _I = TypeVar("_I", bound=Instance)

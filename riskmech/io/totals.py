@@ -12,8 +12,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from riskmech.io.cells import MOST_LISTED, TOP_ROWS, Cell, Column
+from riskmech.io.cells import TOP_ROWS, Cell, Column
 from riskmech.model.arrays import Floats, Ints
+from riskmech.model.display import MOST_PARTS
 from riskmech.model.errors import InputError
 from riskmech.model.tolerances import AGREEMENT
 
@@ -85,7 +86,7 @@ def find_totals(
             notes.append(f"row {numbers[at]} was kept, though it is labelled {label[:30]!r}")
     if not totals:
         notes += _unmarked(values, labels, numbers, after_gap)
-    return sorted(totals), notes[:MOST_LISTED]
+    return sorted(totals), notes[:MOST_PARTS]
 
 
 def _question(number: int, doubt: str) -> InputError:

@@ -25,9 +25,8 @@ from riskmech.mechanisms.rules import (
 )
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats, Ints, read_only
-from riskmech.model.cost import Repricing
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, Instance, require_auction, require_size
+from riskmech.model.instance import Auction, Instance, Repricing, require_auction, require_size
 from riskmech.model.outcome import Outcome
 from riskmech.model.preferences import apply, is_linear
 from riskmech.model.records import saved_as
@@ -171,7 +170,7 @@ def _process(instance: Instance, mechanism: AdaptivePrices) -> Process:
 
     def run(precision: Precision) -> JointRevenue:
         per_buyer = precision.per_step(len(mechanism.order))
-        either_side = evolve(precision, upward=True, detailed=False)
+        either_side = precision.either_side
         start, joint = unpooled.get(either_side, (0, opening()))
         for place, buyer in enumerate(mechanism.order[start:], start):
             if joint.sharp:

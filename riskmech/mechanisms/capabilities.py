@@ -17,8 +17,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from riskmech.mechanisms.menus import BuyerOutcome
-from riskmech.model.cost import Repricing
-from riskmech.model.instance import Auction, Instance
+from riskmech.model.instance import Auction, Instance, Repricing
 from riskmech.probability.bracket import Estimate, Process
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

@@ -28,8 +28,7 @@ from riskmech.model import checks, converters
 from riskmech.model.display import short_repr
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, Buyer, Market, require_market
-from riskmech.model.lottery import collected, draw
-from riskmech.model.outcome import Outcome
+from riskmech.model.outcome import Outcome, collected, draw
 from riskmech.model.records import saved_as
 from riskmech.model.tolerances import OPTIMALITY_GAP
 

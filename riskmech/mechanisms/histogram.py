@@ -29,11 +29,9 @@ from riskmech.mechanisms.rules import (
 )
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Ints
-from riskmech.model.cost import Repricing
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, Instance, require_auction, require_size
-from riskmech.model.lottery import collected, draw, joint
-from riskmech.model.outcome import Outcome
+from riskmech.model.instance import Auction, Instance, Repricing, require_auction, require_size
+from riskmech.model.outcome import Outcome, collected, draw, joint
 from riskmech.model.records import saved_as
 from riskmech.model.tolerances import AGREEMENT
 from riskmech.probability.bracket import Process

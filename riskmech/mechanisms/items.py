@@ -26,8 +26,7 @@ from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Instance, require_market
-from riskmech.model.lottery import collected, draw
-from riskmech.model.outcome import Assignment
+from riskmech.model.outcome import Assignment, collected, draw
 from riskmech.model.records import saved_as
 from riskmech.probability.bracket import Process
 

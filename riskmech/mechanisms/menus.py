@@ -20,8 +20,7 @@ from riskmech.model import checks, converters, tolerances
 from riskmech.model.arrays import Floats, read_only, remainder
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
-from riskmech.model.lottery import collected
-from riskmech.model.outcome import Outcome
+from riskmech.model.outcome import Outcome, collected
 from riskmech.model.records import saved_as
 from riskmech.probability.chain import Step
 from riskmech.probability.counts import refusal

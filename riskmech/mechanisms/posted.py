@@ -32,17 +32,15 @@ from riskmech.mechanisms.rules import (
 )
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats, Ints
-from riskmech.model.cost import Repricing
 from riskmech.model.distribution import Distribution
-from riskmech.model.instance import Auction, Instance, require_auction, require_size
-from riskmech.model.lottery import collected, draw
-from riskmech.model.outcome import Outcome
+from riskmech.model.instance import Auction, Instance, Repricing, require_auction, require_size
+from riskmech.model.outcome import Outcome, collected, draw
 from riskmech.model.records import saved_as
 from riskmech.probability import like_buyers
 from riskmech.probability.bracket import Process
 from riskmech.probability.chain import price_steps, run_chain
 from riskmech.probability.counts import acceptance, add_counts, refusal, refusals
-from riskmech.probability.joint_revenue import JointRevenue, Precision
+from riskmech.probability.joint_revenue import JointRevenue, Method, Precision
 from riskmech.probability.pivots import Entrant, top_sum
 
 
@@ -239,7 +237,8 @@ def _posted_process(instance: Instance, mechanism: PostedPrices) -> Process:
     limit = units if units < np.count_nonzero(accepts) else None
 
     def run(precision: Precision) -> JointRevenue:
-        own = price_steps(*offers, units, shallow=True) if precision.logarithmic else steps
+        shallow = precision.method is Method.LOG_CARA
+        own = price_steps(*offers, units, shallow=True) if shallow else steps
         return run_chain(own, limit, precision)
 
     return Process(run, highest_revenue(auction, units))
@@ -294,9 +293,15 @@ def _random_process(instance: Instance, mechanism: RandomPrices) -> Process:
     count, by_buyer = len(auction.buyers), for_each_buyer(classes, entrants)
 
     def run(precision: Precision) -> JointRevenue:
-        if len(classes) > 1 or units > like_buyers.MOST_UNITS or precision.logarithmic:
+        if (
+            len(classes) > 1
+            or units > like_buyers.MOST_UNITS
+            or precision.method is Method.LOG_CARA
+        ):
             return top_sum(by_buyer, units, precision)
-        if precision.extremes:  # k like buyers reach the same extremes as all of them
+        if (
+            precision.method is Method.EXTREMES
+        ):  # k like buyers reach the same extremes as all of them
             return top_sum(by_buyer[:units], units, precision)
         return like_buyers.top_sum(entrants[0], count, min(units, count), precision)
 

@@ -41,8 +41,7 @@ from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, Instance, require_size
-from riskmech.model.lottery import collected, draw
-from riskmech.model.outcome import Outcome
+from riskmech.model.outcome import Outcome, collected, draw
 from riskmech.model.preferences import apply, is_linear
 from riskmech.model.records import saved_as
 from riskmech.model.revenue import Evidence
@@ -313,10 +312,11 @@ def _value(auction: Auction, mechanism: PriorityLottery) -> Estimate | None:
         )
         for own, chance in lottery.items()
     )
-    # The chance of being passed over is 1 less another, so a huge fee magnifies its rounding.
+    # The chances of both fates hold differences from 1, so a huge fee magnifies its rounding.
     error = WIN_CHANCE_ERROR * math.fsum(
         members * _mean_fee(auction.buyers[first].values, menu)
-        for first, members, menu in zip(firsts, copies, mechanism.passed_over, strict=True)
+        for side in (mechanism.chosen, mechanism.passed_over)
+        for first, members, menu in zip(firsts, copies, side, strict=True)
     )
     low, value, high = apply(auction.seller, revenue + np.array([-error, 0, error])).tolist()
     if error <= SAME_AMOUNT * abs(revenue):

@@ -24,16 +24,14 @@ from riskmech.mechanisms.rules import (
     BidProfile,
     Deterministic,
     alike,
-    are_intact,
     checked_bids,
     for_each_buyer,
     highest_revenue,
-    is_intact,
     own_units,
     range_up_to_values,
+    runs,
     sale,
 )
-from riskmech.mechanisms.summary import runs
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.distribution import Distribution
@@ -281,6 +279,4 @@ def _repriced(change: Repricing, mechanism: RankedAuction) -> RankedAuction:
 @capabilities.offers_prices.register(RankedAuction)
 def _offers_prices(auction: Auction, mechanism: RankedAuction) -> bool:
     """With scores that rise, the price is the least threshold that beats the k-th best rival."""
-    rules = mechanism.scoring_rules
-    fits = is_intact(mechanism) and len(rules) == len(auction.buyers)
-    return fits and are_intact(rules, ScoringRule)
+    return len(mechanism.scoring_rules) == len(auction.buyers)

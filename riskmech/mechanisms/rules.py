@@ -13,22 +13,19 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from attrs import evolve
 
 from riskmech.mechanisms import capabilities
 from riskmech.model import checks
 from riskmech.model.arrays import Ints
+from riskmech.model.display import MOST_PARTS
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.instance import Auction, Instance, require_auction, require_size
-from riskmech.model.lottery import joint
-from riskmech.model.outcome import Outcome
+from riskmech.model.outcome import Outcome, joint
 
 MOST_OUTCOMES = 200_000
 """`outcomes` refuses to list more cases than this. `run` has no limit."""
 
-MOST_PARTS = 8
-"""A summary lists at most this many prices or buyers."""
 
 BidProfile: TypeAlias = Iterable[float]
 _T = TypeVar("_T")
@@ -213,25 +210,3 @@ def summarize(mechanism: object) -> str:
     """The line that the mechanism registered, or else the name of its class."""
     describe = capabilities.summary.of(mechanism)
     return describe(mechanism) if describe else type(mechanism).__name__
-
-
-def is_intact(record: Any, **arrays: Any) -> bool:
-    """Whether a record's fields, as they stand, still pass every check of its constructor.
-
-    `arrays` gives some of them again, to be checked as one array and not row by row.
-    """
-    try:
-        return bool(evolve(record, **{k: np.array(v) for k, v in arrays.items()}) == record)
-    except (InputError, TypeError, ValueError):
-        return False
-
-
-def are_intact(records: Sequence[Any], kind: type) -> bool:
-    """Whether all these records are intact, and of exactly this type."""
-    distinct = {id(record): record for record in records}.values()
-    if any(type(record) is not kind for record in distinct):
-        return False
-    try:
-        return all(map(is_intact, set(distinct)))
-    except TypeError:  # a field that cannot be hashed was altered
-        return False

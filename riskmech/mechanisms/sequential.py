@@ -37,12 +37,16 @@ from riskmech.mechanisms.rules import (
 from riskmech.model import checks, converters
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, Instance, require_auction, require_size
-from riskmech.model.lottery import collected, draw
-from riskmech.model.outcome import Outcome
+from riskmech.model.outcome import Outcome, collected, draw
 from riskmech.model.records import saved_as
 from riskmech.probability.bracket import Process
-from riskmech.probability.chain import Step, run_chain
-from riskmech.probability.random_order import chance_of_call, orders_of_rounds, run_in_random_order
+from riskmech.probability.chain import (
+    Step,
+    chance_of_call,
+    orders_of_rounds,
+    run_chain,
+    run_in_random_order,
+)
 
 MOST_ROUNDS = 1_000_000
 """The greatest finite number of rounds."""

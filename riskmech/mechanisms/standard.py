@@ -26,8 +26,7 @@ from riskmech.mechanisms.rules import (
     sale,
 )
 from riskmech.model import checks, converters
-from riskmech.model.cost import Repricing
-from riskmech.model.instance import Auction, Instance, require_auction
+from riskmech.model.instance import Auction, Instance, Repricing, require_auction
 from riskmech.model.outcome import Outcome
 from riskmech.model.records import saved_as
 from riskmech.probability import like_buyers

@@ -33,11 +33,9 @@ from riskmech.mechanisms.rules import (
     sale,
 )
 from riskmech.model import checks, converters
-from riskmech.model.cost import Repricing
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, Instance, require_auction, require_size
-from riskmech.model.lottery import collected, draw
-from riskmech.model.outcome import Mechanism, Outcome
+from riskmech.model.instance import Auction, Instance, Repricing, require_auction, require_size
+from riskmech.model.outcome import Mechanism, Outcome, collected, draw
 from riskmech.model.records import saved_as
 from riskmech.probability.bracket import Process
 

@@ -22,6 +22,9 @@ PRINTED_DIGIT_SLACK = 1e-3
 SCREENFUL = 800
 """A `repr` begins no further entry of a collection after about this many characters."""
 
+MOST_PARTS = 8
+"""A line of text lists at most this many prices, buyers or rows, and a picture as many curves."""
+
 _T = TypeVar("_T")
 
 

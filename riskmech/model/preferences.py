@@ -206,7 +206,7 @@ class CentredUtility:
     reference: float
     top: float
 
-    def __call__(self, revenues: Floats) -> Floats:
+    def __call__(self, revenues: Any, /) -> Any:
         """V at each revenue, raised to a finite number so that 0·V is never NaN."""
         if (form := exponential_form(self.seller, 0.0)) is None:
             return apply(self.seller, revenues)

@@ -28,7 +28,7 @@ RECORDS: dict[type, Record] = {}
 def saved_as(name: str, *keys: str) -> Callable[[type[_T]], type[_T]]:
     """Let an attrs class be saved as the type `name`, with one key for each field in order.
 
-    A new key needs a migration in `riskmech.io.migrations`, which gives it to older files.
+    A new key needs a migration in `riskmech.io.storage`, which gives it to older files.
     The class also gets a `repr` that fits a screen.
     """
 

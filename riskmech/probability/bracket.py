@@ -22,7 +22,13 @@ from riskmech.model.preferences import apply, certainty_equivalent, exponential_
 from riskmech.model.revenue import Evidence, RevenueLaw
 from riskmech.model.tolerances import ROUNDING_ALLOWANCE, SAME_AMOUNT, STEP_ROUNDING
 from riskmech.model.utility import CARA, Utility
-from riskmech.probability.joint_revenue import UNDERFLOW_MASS, JointRevenue, Precision, closing
+from riskmech.probability.joint_revenue import (
+    UNDERFLOW_MASS,
+    JointRevenue,
+    Method,
+    Precision,
+    closing,
+)
 
 
 @frozen(eq=False)
@@ -49,7 +55,7 @@ class Process:
         """The least and the greatest revenue that can occur, however unlikely they are."""
         if self.closed_form:
             return self.lowest, self.highest
-        revenues = self.run(Precision(extremes=True)).revenues
+        revenues = self.run(Precision(method=Method.EXTREMES)).revenues
         return float(revenues.min()), float(revenues.max())
 
 
@@ -68,9 +74,9 @@ class Estimate:
         return cls(value, value, value, Evidence.EXACT)
 
 
-def cara_equivalent(process: Process, aversion: float, *, logarithmic: bool = False) -> float:
+def cara_equivalent(process: Process, aversion: float, method: Method = Method.CARA) -> float:
     """−log(E e^(−aR))/a, a CARA seller's certainty equivalent, from one run with no bracket."""
-    precision = Precision(aversion=aversion, logarithmic=logarithmic)
+    precision = Precision(method=method, aversion=aversion)
     return float(process.distribution(precision).revenues[0])
 
 
@@ -84,7 +90,7 @@ def cara_interval(process: Process, aversion: float, least: float) -> tuple[floa
     revenues, masses = np.array([amount, min(least, amount)]), np.array([1.0, UNDERFLOW_MASS])
     low, high = _down_to(certainty_equivalent(CARA(aversion), revenues, masses), amount)
     if low < high and not process.closed_form:
-        low = high = cara_equivalent(process, aversion, logarithmic=True)
+        low = high = cara_equivalent(process, aversion, Method.LOG_CARA)
     return low, high
 
 
@@ -103,7 +109,9 @@ def pooled_distribution(
 ) -> tuple[JointRevenue, Precision]:
     """The pooled distribution of revenue, with no drop that matters, and the precision it took."""
     joint = process.distribution(precision)
-    harm = joint.lost and _harm_of_dropping(process, seller, joint, precision.detailed)
+    harm = joint.lost and _harm_of_dropping(
+        process, seller, joint, precision.method is Method.DETAIL
+    )
     if harm <= ROUNDING_ALLOWANCE:
         return joint, precision
     finer = evolve(precision, negligible=precision.negligible * STEP_ROUNDING / harm)
@@ -140,7 +148,7 @@ def bracket(
             return Estimate.exact(-math.inf), upper, upper
     if upper.exact:
         return Estimate.exact(mean_utility(seller, upper)), upper, upper
-    downward = evolve(precision, upward=False, detailed=False)
+    downward = evolve(precision, method=Method.SPREAD)
     lower = upper if upper.sharp else process.distribution(downward)
     low, high = _end(seller, lower, lowest, -1), _end(seller, upper, process.highest, 1)
     return Estimate(low, low, high, Evidence.BRACKETED), lower, upper

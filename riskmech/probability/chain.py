@@ -24,6 +24,7 @@ from riskmech.probability.counts import demand
 from riskmech.probability.joint_revenue import (
     UNDERFLOW_MASS,
     JointRevenue,
+    Method,
     Precision,
     advance,
     droppable,
@@ -88,10 +89,10 @@ def run_chain(
     """
     joint, share = opening(), precision.per_step(len(steps))
     for index, step in enumerate(steps):
-        if precision.extremes:
+        if precision.method is Method.EXTREMES:
             step = evolve(step, chances=np.ones(len(step.chances)))
         elif len(step.chances) > MOST_UNPRUNED_MOVES:
-            negligible = precision.negligible if precision.aversion is None else 0.0
+            negligible = 0.0 if precision.aversion else precision.negligible  # a CARA run is exact
             kept = ~droppable(step.chances, step.payments, negligible)
             joint = evolve(joint, lost=joint.lost + float(step.chances[~kept].sum()))
             step = Step(step.sales[kept], step.payments[kept], step.chances[kept])

@@ -24,9 +24,6 @@ NEGLIGIBLE_MASS = 1e-20
 MOST_DEMAND_WORK = 2_000_000_000
 """The limit on the multiplications that count demand at every price."""
 
-STIRLING_FROM = 100
-"""From this k on, γ(k) comes from Stirling's series."""
-
 
 def refusal(distribution: Distribution, prices: float | Floats) -> Floats:
     """Pr[value < price], added up from below: 1 − Pr[value ≥ price] would lose a small one."""
@@ -159,11 +156,8 @@ def gamma(k: int) -> float:
     *Mechanism Design and Risk Aversion*, Theorem 2.
     """
     k = checks.whole(k, "k")
-    if k < STIRLING_FROM:
-        return 1 - math.prod(k / j for j in range(1, k + 1)) * math.exp(-k)
-    # Stirling's series, in which the terms that would cancel have been cancelled by hand.
-    correction = 1 / (12 * k) - 1 / (360 * k**3) + 1 / (1260 * k**5)
-    return 1 - math.exp(-correction - (math.log(2 * math.pi) + math.log(k)) / 2)
+    # 1 − Pr[Poisson(k) = k], from the two tails, in which nothing cancels.
+    return float(scipy.special.gammaincc(float(k), k) + scipy.special.gammainc(k + 1.0, k))
 
 
 def acceptance(auction: Auction, prices: Floats) -> Floats:

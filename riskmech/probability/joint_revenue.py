@@ -19,6 +19,7 @@ carries their range and variance, which bound the figures that are not concave, 
 """
 
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -92,24 +93,40 @@ class JointRevenue:
         return JointRevenue(*parts, self.sharp, self.lost, self.blur and self.blur.take(kept))
 
 
+class Method(Enum):
+    """How a run shrinks its list of entries."""
+
+    POOL = auto()
+    """Pool neighbours when room runs out, for the high end of a bracket."""
+    SPREAD = auto()
+    """Spread them instead, for the low end."""
+    DETAIL = auto()
+    """Pool, but follow clusters, leave heavy atoms alone, and carry the `Blur`."""
+    CARA = auto()
+    """Collapse each row to its certainty equivalent, which is exact for a CARA seller."""
+    LOG_CARA = auto()
+    """The same, with each mass m folded into its revenue as −log(m)/a, so that none underflows."""
+    EXTREMES = auto()
+    """Keep only each row's least and greatest revenue, however unlikely. Masses mean nothing."""
+
+
 @frozen
 class Precision:
-    """How much work a process may take, and which way to err when that is not enough."""
+    """How much work a run may take, and how it stays within that."""
 
     work: int = DEFAULT_WORK
     """About how many entries the whole process may create."""
-    upward: bool = True
-    """Pool if true, spread if false."""
-    aversion: float | None = None
-    """If set, collapse each row to its certainty equivalent under CARA(aversion)."""
-    logarithmic: bool = False
-    """With `aversion` a, fold each mass m into its revenue as −log(m)/a, so none underflows."""
+    method: Method = Method.POOL
+    aversion: float = 0.0
+    """The seller's a, for the two CARA methods."""
     negligible: float = NEGLIGIBLE_MASS
     """No heavier entry is dropped."""
-    detailed: bool = False
-    """When pooling, follow clusters, leave heavy atoms alone, and carry the `Blur`."""
-    extremes: bool = False
-    """Keep only each row's least and greatest revenue, however unlikely. Masses mean nothing."""
+
+    @property
+    def either_side(self) -> "Precision":
+        """One key for the runs of a bracket, which agree until room first runs out."""
+        is_other_side = self.method in (Method.SPREAD, Method.DETAIL)
+        return evolve(self, method=Method.POOL) if is_other_side else self
 
     def per_step(self, steps: int) -> "Precision":
         """The share of one step in a process of `steps` steps."""
@@ -164,10 +181,10 @@ def compress(
     """
     if not joint.rows.size:
         return joint
-    if precision.extremes:
+    if precision.method is Method.EXTREMES:
         return _extremes(joint)
-    if precision.aversion is not None:
-        return _collapse(joint, precision.aversion, precision.logarithmic)
+    if precision.method in (Method.CARA, Method.LOG_CARA):
+        return _collapse(joint, precision.aversion, precision.method is Method.LOG_CARA)
     if joint.sharp:
         joint = _merge_equal(joint)
     if len(joint.rows) <= room:
@@ -182,9 +199,9 @@ def compress(
     if importance is not None:
         weights = joint.masses * importance.take(joint.rows)
         weighted = evolve(joint, masses=np.maximum(weights, NEAR_ZERO))
-    if precision.detailed:
+    if precision.method is Method.DETAIL:
         return _pool(joint, *_cluster_cells(weighted, room // 2))
-    if precision.upward:
+    if precision.method is Method.POOL:
         return _pool(joint, *_cells(weighted, room), detailed=False)
     return _mean_preserving_spread(joint, *_cells(weighted, room // 2))
 

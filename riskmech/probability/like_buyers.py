@@ -17,7 +17,7 @@ import scipy
 
 from riskmech.model.arrays import BLOCK_ENTRIES, Floats, Ints, head_sums, tail_sums
 from riskmech.probability.counts import add_rows, binomial
-from riskmech.probability.joint_revenue import JointRevenue, Precision, advance, opening
+from riskmech.probability.joint_revenue import JointRevenue, Method, Precision, advance, opening
 from riskmech.probability.pivots import Entrant
 from riskmech.probability.ranking import units_surely_gone
 
@@ -101,9 +101,9 @@ def threshold_revenue(
         revenues.append(amounts[level] * counts + amounts[level + 1] * counts[::-1])
     possible = np.concatenate(logs) > -np.inf
     revenue, log_mass = np.concatenate(revenues)[possible], np.concatenate(logs)[possible]
-    if precision.logarithmic and precision.aversion:
+    if precision.method is Method.LOG_CARA:
         revenue = revenue - log_mass / precision.aversion
-    masses = np.exp(log_mass * (not (precision.logarithmic or precision.extremes)))
+    masses = np.exp(log_mass * (precision.method not in (Method.LOG_CARA, Method.EXTREMES)))
     return JointRevenue(np.zeros(len(masses), np.int64), revenue, masses).where(masses > 0)
 
 

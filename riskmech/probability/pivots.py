@@ -27,7 +27,7 @@ from riskmech.model.distribution import Distribution
 from riskmech.model.errors import TooLargeError
 from riskmech.model.tolerances import NEGLIGIBLE_CHANCE
 from riskmech.probability.counts import refusal
-from riskmech.probability.joint_revenue import JointRevenue, Precision, advance, opening
+from riskmech.probability.joint_revenue import JointRevenue, Method, Precision, advance, opening
 
 LARGE_WORK = 800_000
 """Past so many states × payments, pivots share their sums. No run is near exact then, so one for
@@ -147,7 +147,8 @@ def _by_pivot(
     amounts, chances = _terms(entrants, np.bincount(owners[1:], minlength=buyers), payments, fanout)
     levels = np.sort(owners[1:] * pivots + np.arange(1, pivots))
     share = precision.per_step(sum(int(stage.counts.max()) for stage in stages))
-    if not precision.detailed and sum(each.work(units, fanout) for each in stages) > LARGE_WORK:
+    work = sum(stage.work(units, fanout) for stage in stages)
+    if precision.method is not Method.DETAIL and work > LARGE_WORK:
         share = evolve(share, work=share.work // 4)
     joint, weights, previous = opening(), np.ones(1), pivots
     above = np.concatenate([[1.0], *(tail_sums(own.masses) for own in entrants)])[order] - masses

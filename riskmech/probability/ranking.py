@@ -172,7 +172,8 @@ class RankedPairs:
         """Each pair's chance of being served under one ranking, with ties in a group by lot."""
         units, wins = min(self.units, len(self.groups)), np.empty(len(order))
         wins[order] = expected_winners(self.owners[order], self.masses[order], self.copies, units)
-        return np.asarray(np.minimum(wins / self.volumes, 1.0))
+        can_win = self.possible_fates(order)[:, 0]  # for the others, what is left is rounding
+        return np.asarray(np.minimum(wins / self.volumes, 1.0) * can_win)
 
     def possible_fates(self, order: Ints) -> Bools:
         """Pairs × (can be served, can be turned away) under one ranking, however rarely."""

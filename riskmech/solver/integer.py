@@ -4,11 +4,11 @@ import math
 from typing import Literal
 
 import numpy as np
-from attrs import frozen
 
 from riskmech.model.arrays import Bools, Floats
 from riskmech.model.errors import SolverError
 from riskmech.solver.interrupts import interruptibly
+from riskmech.solver.linear import SECONDS
 from riskmech.solver.program import Program, to_proto
 
 SCIP_TOLERANCE = 1e-9
@@ -39,22 +39,10 @@ num_workers:1 catch_sigint_signal:false max_deterministic_time:{SATISFACTION_EFF
 cp_model_probing_level:0 linearization_level:0 symmetry_level:0 max_presolve_iterations:1
 """
 
-_FOREVER = 1e9
-"""A limit of this many seconds or more is no limit."""
 
-
-@frozen(eq=False)
-class Search:
-    """The best point found, the solver's bound on all points, and whether the two met."""
-
-    point: Floats
-    bound: float
-    finished: bool
-
-
-def maximize_integer(program: Program, objective: Floats, integer: Bools, seconds: float) -> Search:
-    """Branch and bound for at most `seconds`, or ∞. The largest weight should be about 1."""
-    from ortools.linear_solver import linear_solver_pb2, pywraplp
+def integer_bound(program: Program, objective: Floats, integer: Bools) -> float:
+    """The bound with which branch and bound ends. The largest weight should be about 1."""
+    from ortools.linear_solver import pywraplp
 
     model = to_proto(program, integer)
     for variable, weight in zip(model.variable, objective.tolist(), strict=True):
@@ -64,19 +52,9 @@ def maximize_integer(program: Program, objective: Floats, integer: Bools, second
         raise SolverError(f"SCIP refused the program ({problem}); rescale the instance")
     if not solver.SetSolverSpecificParametersAsString(_SETTINGS):
         raise SolverError("SCIP refused its settings; install ortools 9.15")
-    if timed := seconds < _FOREVER:
-        solver.SetTimeLimit(max(1, math.ceil(1000 * seconds)))  # 0 would mean no limit
-    status = interruptibly(solver.Solve, solver.InterruptSolve)
-    if status not in (solver.OPTIMAL, solver.FEASIBLE):
-        raise SolverError(
-            f"SCIP found no solution in {seconds:g} s; allow more time, or use design_dsic"
-            if timed and status == solver.NOT_SOLVED
-            else f"SCIP failed with status {status}; rescale the instance, or use design_dsic"
-        )
-    response = linear_solver_pb2.MPSolutionResponse()
-    solver.FillSolutionResponseProto(response)
-    bound = solver.Objective().BestBound() / OBJECTIVE_SCALE
-    return Search(np.array(response.variable_value), bound, status == solver.OPTIMAL)
+    if (status := interruptibly(solver.Solve, solver.InterruptSolve)) != solver.OPTIMAL:
+        raise SolverError(f"SCIP failed with status {status}; design again with design_dsic")
+    return float(solver.Objective().BestBound() / OBJECTIVE_SCALE)
 
 
 def find_binary_point(program: Program, seconds: float) -> Bools | Literal["infeasible", "unknown"]:
@@ -87,8 +65,7 @@ def find_binary_point(program: Program, seconds: float) -> Bools | Literal["infe
     if problem := solver.LoadModelFromProto(to_proto(program, integer=True)):
         raise SolverError(f"CP-SAT refused the program ({problem}); install ortools 9.15")
     solver.SetSolverSpecificParametersAsString(_SATISFACTION_SETTINGS)
-    if seconds < _FOREVER:
-        solver.SetTimeLimit(max(1, math.ceil(1000 * seconds)))
+    solver.SetTimeLimit(max(1, math.ceil(1000 * min(seconds, SECONDS))))  # 0 would be no limit
     status = interruptibly(solver.Solve, solver.InterruptSolve)
     if status in (solver.OPTIMAL, solver.FEASIBLE):
         return np.array([variable.solution_value() > 0.5 for variable in solver.variables()])

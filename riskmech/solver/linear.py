@@ -164,7 +164,8 @@ class Simplex:
             if not _keeps_rows(held, point):
                 continue
             value, reduced_costs = float(objective @ point), _reduced_costs(held, objective, duals)
-            gains = reduced_costs * np.maximum(reach - point, 0.0)
+            # What the duals leave unexplained. Only a ceiling accounts for a reduced cost.
+            gains = reduced_costs * (reach - np.where(reach == held.ceilings, point, 0.0))
             error = float(gains.max(initial=0.0))
             if error < least_error:
                 of_every_row = np.zeros(len(self._limits))

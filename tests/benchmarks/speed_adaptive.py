@@ -37,7 +37,7 @@ def _rows(scale):
         (500 * scale, "capped", 5),
     ]
     auctions = [
-        (rm.design_posted_prices, 1_000_000 * scale, 1000, 4, "CARA"),
+        (rm.design_posted_prices, 100_000 * scale, 1000, 4, "CARA"),
         (rm.design_posted_prices, 400 * scale, 100, 400 * scale, "square root"),
         (rm.design_dsic, 20_000 * scale, 100, 4, "CARA"),
         (rm.design_adaptive_prices, 1000 * scale, 10, 10, "square root"),

@@ -5,7 +5,7 @@ from attrs import evolve
 from scipy import stats
 
 import riskmech as rm
-from riskmech.analysis.bounds.dsic import optimal_surrogate
+from riskmech.analysis.bounds.dsic import myerson_revenue
 
 SELLERS = {
     "square root": lambda revenue: rm.Power(0.5),
@@ -32,7 +32,7 @@ def two_humped_law(rng, prices):
 
 def with_seller(auction, seller):
     """Set the seller's scale by the mean revenue of Myerson's auction."""
-    return evolve(auction, seller=SELLERS[seller](optimal_surrogate(auction, auction.prices)))
+    return evolve(auction, seller=SELLERS[seller](myerson_revenue(auction)))
 
 
 def two_humped(seed, buyers, units, prices, seller, classes=None, utility=None):
@@ -74,7 +74,7 @@ def steep_sales():
     for name, law in laws.items():
         for buyers, units in [(10, 3), (20, 4), (30, 6)]:
             auction = rm.Auction([rm.Buyer(law)] * buyers, units)
-            revenue = optimal_surrogate(auction, auction.prices)
+            revenue = myerson_revenue(auction)
             sellers = {f"CARA, aR = {x}": rm.CARA(x / revenue) for x in (2, 5, 10, 20)}
             for label, seller in (sellers | {"CRRA(3, R/10)": rm.CRRA(3, revenue / 10)}).items():
                 yield name, label, evolve(auction, seller=seller)

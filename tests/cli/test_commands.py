@@ -25,7 +25,7 @@ BIDS = (
 def riskmech(capsys, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs" / "examples", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(output, "FIRST_REPORT", 600)  # a busy machine must not add progress lines
+    monkeypatch.setattr(output, "REPORT_EVERY", 600)  # a busy machine must not add progress lines
     rm.save(rm.PostedPrices([10, 20], 1), "prices.json")
     return lambda line: (main(line.split()), *capsys.readouterr())
 
@@ -166,7 +166,7 @@ def test_a_mistake_gives_one_line(riskmech, line, message):
 
 
 def test_progress_goes_to_standard_error(capsys, monkeypatch):
-    monkeypatch.setattr(output, "FIRST_REPORT", 0.0)
+    monkeypatch.setattr(output, "REPORT_EVERY", 0.0)
     with output.progress("working"):
         while not (notes := capsys.readouterr().err):
             time.sleep(0.01)

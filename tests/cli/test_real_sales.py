@@ -41,7 +41,7 @@ def test_an_instance_file_has_a_cost_and_no_floor(riskmech):
 def test_a_comparison_of_bids_has_the_floor_of_the_prices_that_it_designed(riskmech, monkeypatch):
     designed = json.loads(riskmech(f"design {SALE}")[1])
     designer = Mock(wraps=rm.design_posted_prices)
-    for module in ("riskmech", "riskmech.comparison.comparing"):
+    for module in ("riskmech", "riskmech.comparison"):
         monkeypatch.setattr(f"{module}.design_posted_prices", designer)
     compared = json.loads(riskmech(f"compare {SALE}")[1])
     assert compared["out_of_sample"]["floor"] == designed["out_of_sample"]["floor"]

@@ -8,17 +8,15 @@ import pytest
 from riskmech.design import deadline
 
 
-def _ticking(monkeypatch, seconds):
-    monkeypatch.setattr(deadline, "monotonic", partial(next, itertools.count(0, seconds)))
-
-
 @pytest.fixture
-def _fast_machine(monkeypatch):
-    """A limit of 10⁻⁹ s is over at once, but the grace and the overrun never are."""
-    _ticking(monkeypatch, 1e-7)
+def now(monkeypatch):
+    """The time, as a list of seconds that have passed. It stands still unless a test appends."""
+    passed = []
+    monkeypatch.setattr(deadline, "monotonic", lambda: sum(passed))
+    return passed
 
 
 @pytest.fixture
 def _always_late(monkeypatch):
-    """Every limit is over at once, with its grace and its overrun."""
-    _ticking(monkeypatch, 3600)
+    """Every limit is over at once."""
+    monkeypatch.setattr(deadline, "monotonic", partial(next, itertools.count(0, 3600)))

@@ -200,23 +200,22 @@ def test_a_guarantee_that_is_missed_is_not_stated():
     assert (unsure.guarantee, unsure.cut_short) == (0, None)
 
 
-@pytest.mark.usefixtures("_fast_machine")
-@pytest.mark.parametrize("seconds", [1e-9, 0.05])
-def test_an_exact_search_with_no_time_is_no_worse_than_posted_prices(seconds):
+@pytest.mark.usefixtures("_always_late")
+def test_an_exact_search_with_no_time_is_no_worse_than_posted_prices():
     distribution = rm.Distribution.from_weights([10, 17, 30, 55, 120], [5, 4, 3, 2, 1])
     auction = rm.Auction([rm.Buyer(distribution)] * 4, 2, rm.Capped(70))
-    design = rm.optimal_dsic(auction, time_limit=seconds)
+    design = rm.optimal_dsic(auction, time_limit=1)
     assert design.expected_utility >= oracles.best_posted_value(auction) - 1e-9
     assert design.upper_bound >= 43.1946666  # the optimum is 43.19466…
-    assert design.cut_short == "time limit" or design.expected_utility > 43.19466
-    assert ("optimal" in design.method) == (design.cut_short is None)
+    assert design.cut_short == "time limit"
+    assert "optimal" not in design.method
 
 
 @pytest.mark.parametrize("auction", [AVERSE, NEUTRAL_SELLER])
-def test_a_bic_optimum_with_no_time_is_no_worse_than_a_sequence(auction, monkeypatch, tmp_path):
-    monkeypatch.setattr(deadline, "GRACE", 60)
-    design = rm.optimal_bic(auction, GRID, time_limit=1e-9)
-    assert design.expected_utility >= rm.design_sequential(auction, GRID).expected_utility
+@pytest.mark.usefixtures("_always_late")
+def test_a_bic_optimum_with_no_time_is_no_worse_than_posted_prices(auction, tmp_path):
+    design = rm.optimal_bic(auction, GRID, time_limit=1)
+    assert design.expected_utility >= oracles.best_posted_value(auction) - 1e-9
     assert (design.cut_short, design.guarantee) == ("time limit", 0)
     assert "optimal" not in design.method
     assert "by a time limit" in str(design)

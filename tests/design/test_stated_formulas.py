@@ -10,9 +10,8 @@ import pytest
 import riskmech as rm
 from riskmech import paper
 from riskmech.design.configurations import enumeration
-from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation import ex_ante, greedy
-from riskmech.design.relaxation.polytope import price_polytope
+from riskmech.design.relaxation.greedy import price_polytope
 from riskmech.design.relaxation.tangents import lowest_point
 from riskmech.design.sequential import theorems
 from riskmech.design.sequential.menu_program import ex_post_program
@@ -105,7 +104,7 @@ def test_the_greedy_is_spared_when_a_tangent_is_enough(monkeypatch):
 
 def test_a_bound_that_falls_all_the_way_needs_no_search():
     asked = []
-    assert lowest_point(lambda a: asked.append(a) or 10 - a / 2, 4.0, Deadline()) == 4.0
+    assert lowest_point(lambda a: asked.append(a) or 10 - a / 2, 4.0) == 4.0
     assert len(asked) == 4  # each end, and a point next to it
 
 

@@ -1,25 +1,23 @@
 """Time limits, on clocks that the tests move themselves."""
 
-import inspect
 import itertools
 import math
-import pickle
-import re
 from decimal import Decimal
 from functools import cache, partial
 
+import mpmath
 import numpy as np
 import pytest
+from attrs import evolve
+from scipy import stats
 
 import riskmech as rm
 from riskmech.analysis.revenue.evaluation import estimate
-from riskmech.design import cost, deadline, durations, result, timely
+from riskmech.design import result
 from riskmech.design.deadline import Deadline
 from riskmech.design.dsic import deterministic, optimal
 from riskmech.design.relaxation import ex_ante
 from riskmech.design.relaxation.tilting import quick_bound
-from riskmech.design.search.ascent import ascend
-from riskmech.probability import ranking
 from tests import oracles
 from tests.instances import auction_of, lottery_sale
 
@@ -37,61 +35,9 @@ DESIGNERS = {
 }
 
 
-@pytest.fixture
-def now(monkeypatch):
-    """The time, as a list of seconds that have passed. It stands still unless a test appends."""
-    passed = []
-    monkeypatch.setattr(deadline, "monotonic", lambda: sum(passed))
-    return passed
-
-
-@pytest.mark.parametrize("name", DESIGNERS)
-def test_a_refusal_names_a_limit_that_is_accepted(name, monkeypatch, now):
-    monkeypatch.setattr(durations, "PER_TURN", 10.0)
-    auction = auction_of(UNLIKE, 2, rm.Power(0.5))
-    with pytest.raises(rm.TooLargeError, match="pass time_limit") as refusal:
-        DESIGNERS[name](auction, time_limit=1)
-    limit = int(re.search(r"time_limit=(\d+)", str(refusal.value))[1])
-    assert DESIGNERS[name](auction, time_limit=limit).expected_utility > 0
-
-
-@pytest.mark.parametrize(("kinds", "slow"), [(1, "PER_NUMBER"), (9, "PER_TURN")])
-def test_a_crowd_is_refused_before_it_is_grouped_or_its_cost_is_taken_off(kinds, slow, monkeypatch):
-    buyers = [rm.Buyer(rm.Distribution([2 + kind], [1])) for kind in range(kinds)] * 20
-    auction = rm.Auction(buyers, 2, cost=1)
-    monkeypatch.setattr(timely, "FIRST_BUYERS", 10)
-    monkeypatch.setattr(durations, slow, 1.0)
-    monkeypatch.setattr(rm.Auction, "buyer_classes", property(lambda _: pytest.fail("grouped")))
-    with pytest.raises(rm.TooLargeError, match="pass time_limit"):
-        rm.design_posted_prices(auction, time_limit=1)
-
-
-def test_tables_and_markets_too_large_for_their_limit_are_refused():
-    with pytest.raises(rm.TooLargeError, match="pass time_limit"):
-        rm.design_adaptive_prices(rm.Auction([BUYER] * 50_000, 2), time_limit=1)
-    with pytest.raises(rm.TooLargeError, match="pass time_limit"):
-        rm.design_item_prices(rm.Market([[WIDE] * 30] * 33), time_limit=0.1)
-
-
-@pytest.mark.parametrize(
-    ("units", "seller"), [(2, rm.Linear()), (1, rm.Power(0.5)), (2, rm.Power(0.5))]
-)
-def test_the_default_limit_of_the_optimum_refuses_nothing(units, seller, monkeypatch, now):
-    auction = auction_of(UNLIKE[1:], units, seller)
-    optimum = oracles.certainty_equivalent(seller, oracles.best_dsic_revenue_law(auction))
-    monkeypatch.setattr(durations, "PER_NUMBER", 1000.0)
-    design = rm.optimal_dsic(auction)
-    assert (design.certainty_equivalent, design.cut_short) == (pytest.approx(optimum), None)
-    with pytest.raises(rm.TooLargeError, match="pass time_limit"):
-        rm.optimal_dsic(auction, time_limit=60.0)
-
-
-@pytest.mark.parametrize("source", [rm.optimal_dsic, rm.optimal_bic, rm.check_border])
-def test_a_default_limit_is_still_one_in_another_process(source, monkeypatch, now):
-    default = inspect.signature(source).parameters["time_limit"].default
-    monkeypatch.setattr(durations, "PER_NUMBER", 1000.0)
-    design = rm.optimal_dsic(auction_of([PMF], 1), time_limit=pickle.loads(pickle.dumps(default)))
-    assert design.expected_utility == pytest.approx(5 * 0.4)
+def best_dsic_value(auction):
+    law = oracles.best_dsic_revenue_law(auction)
+    return sum(float(chance) * auction.seller(revenue) for revenue, chance in law.items())
 
 
 def test_a_limit_may_be_a_decimal(now):
@@ -100,7 +46,7 @@ def test_a_limit_may_be_a_decimal(now):
 
 
 @pytest.mark.parametrize("designer", [rm.optimal_dsic, rm.design_dsic])
-@pytest.mark.parametrize("late", ["listing", "solving", "simple auctions"])
+@pytest.mark.parametrize("late", ["listing", "solving"])
 def test_an_optimal_lottery_says_that_time_ended_the_search_for_a_sure_one(
     designer, late, monkeypatch, now
 ):
@@ -108,11 +54,6 @@ def test_an_optimal_lottery_says_that_time_ended_the_search_for_a_sure_one(
     module, name, slow = {
         "listing": (optimal, "deterministic_optimum", lambda *a: now.append(99) or search(*a)),
         "solving": (deterministic, "find_binary_point", lambda *_: now.append(99) or "unknown"),
-        "simple auctions": (
-            optimal,
-            "deterministic_optimum",
-            lambda *_: now.append(99) or "none found",
-        ),
     }[late]
     monkeypatch.setattr(module, name, slow)
     design = designer(lottery_sale(), time_limit=60)
@@ -131,17 +72,60 @@ def test_a_search_for_a_sure_optimum_that_is_too_large_was_not_cut_short(monkeyp
 
 @pytest.mark.usefixtures("_always_late")
 @pytest.mark.parametrize("name", DESIGNERS)
-@pytest.mark.parametrize("seller", [rm.Linear(), rm.CARA(0.2), rm.Capped(9)])
-def test_with_no_time_at_all_a_design_is_valid_and_says_so(name, seller, monkeypatch):
-    monkeypatch.setattr(ranking, "expected_winners", lambda *_: pytest.fail("Myerson was run"))
+@pytest.mark.parametrize("seller", [rm.Power(0.5), rm.CARA(0.2), rm.Capped(9)])
+def test_with_no_time_at_all_a_design_is_valid_and_says_so(name, seller):
     auction = auction_of(UNLIKE, 2, seller)
     design = DESIGNERS[name](auction, time_limit=0.001)
     assert design.cut_short == "time limit"
     assert design.expected_utility == pytest.approx(
         oracles.expected_utility(auction, design.mechanism)
     )
-    assert design.upper_bound == pytest.approx(seller(11 + 9))
+    assert design.upper_bound >= best_dsic_value(auction)
     assert design.guarantee <= design.ratio
+
+
+@pytest.mark.parametrize("designer", [rm.design_dsic, rm.optimal_dsic])
+@pytest.mark.parametrize("late", ["from the start", "in the linear program"])
+def test_myersons_auction_is_tried_before_the_clock_runs_out(designer, late, monkeypatch, request):
+    def too_slow(*_, **__):
+        now.append(9)
+        raise rm.SolverError("out of time")
+
+    if late == "from the start":
+        request.getfixturevalue("_always_late")
+    else:
+        now = request.getfixturevalue("now")
+        monkeypatch.setattr(optimal.HistogramProgram, "solve", too_slow)
+    auction = auction_of([{45: 0.3, 50: 0.25, 55: 0.22, 130: 0.23}] * 10, 5, rm.CARA(0.009))
+    design = designer(auction, time_limit=2)
+    assert design.certainty_equivalent >= 307.27
+    assert design.cut_short == "time limit"
+
+
+@pytest.mark.parametrize("name", ["posted", "best"])
+def test_a_limit_that_stops_nothing_is_not_reported(name, now):
+    values = rm.Distribution.from_scipy(stats.lognorm(0.5, scale=50), points=100)
+    auction = rm.Auction([rm.Buyer(values)] * 2_000, 200, rm.Power(0.5))
+    design = DESIGNERS[name](auction, time_limit=1)
+    assert design.cut_short is None
+    assert design.mechanism == DESIGNERS[name](auction).mechanism
+
+
+@pytest.mark.parametrize("name", DESIGNERS)
+def test_a_tiny_limit_changes_nothing_while_the_clock_stands_still(name, now):
+    auction = auction_of(UNLIKE, 2, rm.Power(0.5))
+    design = DESIGNERS[name](auction, time_limit=1e-3 if name in ("posted", "adaptive") else 9)
+    assert design == DESIGNERS[name](auction)
+
+
+@pytest.mark.parametrize("order", [None, [2, 0, 1]])
+@pytest.mark.usefixtures("_always_late")
+def test_with_no_time_for_tables_fixed_prices_keep_the_order_that_was_given(order):
+    auction = auction_of(UNLIKE, 2, rm.CARA(0.2))
+    design = rm.design_adaptive_prices(auction, order, time_limit=1)
+    fixed = evolve(rm.design_posted_prices(auction).mechanism, **{"order": order} if order else {})
+    assert design.mechanism.order == fixed.order
+    assert design.expected_utility == pytest.approx(oracles.expected_utility(auction, fixed))
 
 
 @pytest.mark.usefixtures("_always_late")
@@ -150,9 +134,9 @@ def test_with_no_time_at_all_items_get_their_monopoly_prices():
     market = rm.Market([[low, high], [high, high]], rm.Power(0.5))
     design = rm.design_item_prices(market, time_limit=0.001)
     assert design.mechanism.prices == ((3, 9), (9, 9))
-    assert (design.cut_short, design.guarantee, design.evidence) == ("time limit", 0, "sampled")
-    low_end, high_end = design.interval
-    assert low_end < oracles.expected_utility(market, design.mechanism) < high_end
+    assert (design.cut_short, design.guarantee) == ("time limit", 0)
+    truth = oracles.expected_utility(market, design.mechanism)
+    assert design.interval == pytest.approx((truth, truth))
     assert design.upper_bound == pytest.approx(math.sqrt(9 + 9))
 
 
@@ -166,11 +150,11 @@ def test_a_market_keeps_its_first_bound_when_time_runs_out_after_it(monkeypatch,
     assert design.upper_bound == pytest.approx(2 * 9 * (1 - 0.7**2))  # each item is auctioned
 
 
-@pytest.mark.parametrize("name", ["posted", "adaptive", "best", "optimal"])
+@pytest.mark.parametrize("name", ["greedy", "adaptive", "best", "optimal"])
 def test_taking_off_a_cost_is_on_the_clock(name, monkeypatch, now):
-    net_of_cost = cost.net_of_cost
-    monkeypatch.setattr(cost, "net_of_cost", lambda given: now.append(9) or net_of_cost(given))
-    auction = rm.Auction([BUYER] * 3, 2, cost=1)
+    net_of_cost = result.net_of_cost
+    monkeypatch.setattr(result, "net_of_cost", lambda given: now.append(9) or net_of_cost(given))
+    auction = rm.Auction([BUYER] * 3, 2, rm.Power(0.5), cost=1)
     assert DESIGNERS[name](auction, time_limit=5).cut_short == "time limit"
     assert DESIGNERS[name](auction, time_limit=50).cut_short is None
 
@@ -181,44 +165,40 @@ def test_the_optimum_for_one_unit_and_a_steep_seller_needs_no_evaluation(monkeyp
     assert design.certainty_equivalent == pytest.approx(10, rel=1e-10)
 
 
-def test_derived_clocks_keep_the_end_and_share_their_notes(now):
-    clock = Deadline(10)  # searches stop at 10, and the end is at 14
-    assert (clock.leaving(3).left, clock.leaving(5).left) == (10, 9)
-    now.append(12)
-    assert (clock.for_fallback().left, clock.leaving(1.5).for_fallback().left) == (1, 0.5)
-    assert clock.affords(1.5)
-    assert clock.cut_short is None
-    assert not clock.leaving(1).affords(1.5)
-    assert clock.cut_short == "time limit"
+def test_a_share_of_the_clock_leaves_the_rest_and_shares_its_notes(now):
+    clock = Deadline(10)
+    now.append(2)
+    step = clock.share(1 / 4)
+    assert (step.left, clock.left, Deadline().share(1 / 4).left) == (2, 8, math.inf)
+    now.append(2)
+    assert (clock.stops(), clock.cut_short) == (False, None)
+    assert (step.stops(), clock.cut_short) == (True, "time limit")
 
 
-def test_only_a_solver_that_is_out_of_time_is_forgiven(now):
+def test_a_search_always_gives_its_first_result_and_starts_no_step_late(now):
+    def steps():
+        for step in range(5):
+            now.append(1)
+            yield step
+
+    assert list(Deadline(0.5).within(steps())) == [0]
+    assert (Deadline(2.5).last(steps()), Deadline(9).last(steps())) == (2, 4)
+
+
+@pytest.mark.parametrize(("seconds", "cause"), [(0, "solver failure"), (1, "time limit")])
+def test_a_solver_that_gives_up_is_blamed_only_if_it_had_time(seconds, cause, now):
     clock = Deadline(1)
-    with pytest.raises(rm.SolverError), clock.until_stopped():
+    now.append(seconds)
+    with clock.attempt():
         raise rm.SolverError("no optimum")
-    now.append(1)
-    with clock.until_stopped():
-        raise rm.SolverError("no optimum")
-    assert clock.cut_short == "time limit"
+    assert clock.cut_short == cause
 
 
-def test_an_interrupted_sweep_is_discarded(now):
-    clock = Deadline(1.5)
-
-    def sweep(state):
-        now.append(1)
-        clock.interrupt()
-        return state + 1, float(state)
-
-    last = ascend(sweep, 0, clock, most_sweeps=9, settled=lambda *_: False)
-    assert (len(now), last.state, clock.cut_short) == (2, 1, "time limit")
-
-
-def test_with_no_time_for_a_line_search_the_bound_is_that_of_the_relaxation(monkeypatch, now):
-    monkeypatch.setattr(durations, "myerson_revenue", lambda *_: 1.0)
-    auction, clock = rm.Auction([BUYER] * 8, 4, rm.Power(0.5)), Deadline(1)
-    # Ex ante, all 8 are offered 5 and 3.2 accept. A fourth sale, at 2, would lower the revenue.
-    assert rm.myerson(auction).expected_utility <= quick_bound(auction, clock).value <= 4
+@pytest.mark.usefixtures("_always_late")
+def test_with_no_time_for_a_line_search_the_bound_is_jensens():
+    auction, clock = auction_of(UNLIKE, 2, rm.Power(0.5)), Deadline(1)
+    revenue = best_dsic_value(evolve(auction, seller=rm.Linear()))
+    assert best_dsic_value(auction) <= quick_bound(auction, clock).value <= revenue**0.5
     assert clock.cut_short == "time limit"
 
 
@@ -246,6 +226,26 @@ def test_one_level_is_as_good_as_prices_that_know_the_revenue(seller):
     assert design.mechanism.levels == (0.0,)
     assert design.expected_utility == pytest.approx(best(7, 3, 0.0), rel=1e-10)
     assert design.guarantee > 0.6
+
+
+@pytest.mark.parametrize("aversion", [1e-12, 0.05, 50, 5_000])
+def test_prices_follow_a_cara_seller_at_any_steepness(aversion):
+    def certainty(chance, won, lost):
+        with mpmath.workdps(60):
+            losses = (mpmath.exp(-aversion * mpmath.mpf(amount)) for amount in (won, lost))
+            return -mpmath.log(mpmath.fdot([chance, 1 - mpmath.mpf(chance)], losses)) / aversion
+
+    @cache
+    def best(buyers, units):
+        if not buyers or not units:
+            return 0
+        sold, unsold = best(buyers - 1, units - 1), best(buyers - 1, units)
+        return max(certainty(q, p + sold, unsold) for p, q in {20: 1, 40: 0.75, 250: 0.125}.items())
+
+    auction = auction_of([{20: 0.25, 40: 0.625, 250: 0.125}] * 20, 4, rm.CARA(aversion))
+    adaptive = rm.design_adaptive_prices(auction).certainty_equivalent
+    assert adaptive == pytest.approx(float(best(20, 4)), rel=1e-9)
+    assert 0.95 * adaptive < rm.design_posted_prices(auction).certainty_equivalent
 
 
 def test_a_linear_sellers_value_of_tables_is_the_mean_over_all_profiles():

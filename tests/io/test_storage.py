@@ -17,11 +17,10 @@ from riskmech.model.records import RECORDS, saved_as
 from tests import oracles
 from tests.catalog import CATALOG, built
 from tests.instances import AWKWARD, instance_a, lottery_sale
-from tests.io import version2
 from tests.user_mechanisms import FIRST_PRICE
 
 VERSION_1 = sorted((Path(__file__).parent / "version1").glob("*.json"))
-VERSION_2 = sorted(version2.FOLDER.glob("*.json"))
+VERSION_2 = sorted((Path(__file__).parent / "version2").glob("*.json"))
 
 ADDED_SINCE_VERSION_1 = {
     "Design": dict.fromkeys(["cut_short", "certainty_equivalent", "certainty_equivalent_bound"]),
@@ -81,13 +80,6 @@ def test_version_1_files_still_open_whole(path, tmp_path):
 def test_version_2_files_open_whole(path, tmp_path):
     rm.save(rm.load(path), tmp_path / "again.json")
     assert strict((tmp_path / "again.json").read_text()) == strict(path.read_text())
-
-
-def test_every_version_2_file_can_be_written_again(tmp_path):
-    version2.write(tmp_path)
-    assert sorted(path.name for path in tmp_path.iterdir()) == [path.name for path in VERSION_2]
-    for path in VERSION_2:
-        assert types_in((tmp_path / path.name).read_text()) == types_in(path.read_text())
 
 
 def test_saved_designs_still_hold():

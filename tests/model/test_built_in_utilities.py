@@ -9,7 +9,7 @@ import pytest
 
 import riskmech as rm
 from riskmech.cli.options import SaleOptions
-from riskmech.io.notation import parse_utility
+from riskmech.io.instances import parse_utility
 from riskmech.model.preferences import certainty_equivalent, exponential_form
 from riskmech.model.utility import BuiltInUtility
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import riskmech as rm
 from riskmech.probability.counts import binomial, poisson
-from riskmech.probability.ranking import expected_top_sum, expected_winners
+from riskmech.probability.ranking import RankedPairs, expected_top_sum, expected_winners
 from tests import oracles
 from tests.instances import random_law
 
@@ -62,3 +62,9 @@ def test_gamma_is_stable_for_huge_k():
 def test_a_rare_value_below_a_common_one_keeps_its_digits():
     winners = expected_winners(np.zeros(2, int), np.array([0.5, 1e-12]), np.array([2]), 1)
     assert winners[1] == pytest.approx(1e-12 * (1 - 1e-12), rel=1e-13, abs=0)
+
+
+def test_a_pair_that_is_always_outranked_has_no_chance_at_all():
+    rival = rm.Distribution([10, 20], [0.9999999999994533, 5.465387812175284e-13])
+    pairs = RankedPairs([rival, rm.Distribution([1, 12], [0.17, 0.83])], [0, 1], 1)
+    assert pairs.chances(np.array([1, 3, 0, 2]))[2] == 0

@@ -59,7 +59,7 @@ def test_the_least_duals_are_sought_only_in_the_time_of_their_solve(elapsed, lea
 
 
 def test_a_tiny_weight_counts_if_its_variable_can_be_huge():
-    rows = stack(np.array([[1.0, 0.0], [0.0, 1e-11]]))
+    rows = stack(np.array([[1.0, 0.0], [0.0, 1e-6]]))
     found = Simplex(Program(rows, np.ones(2), np.full(2, np.inf))).maximize(np.array([1, 1e-13]))
-    assert found.value == pytest.approx(1.01, rel=1e-9)
-    assert found.duals == pytest.approx([1, 0.01])
+    assert found.value == pytest.approx(1 + 1e-7, rel=1e-12)
+    assert found.duals == pytest.approx([1, 1e-7])

@@ -40,11 +40,9 @@ from riskmech.analysis.audit.incentives import (
 from riskmech.analysis.profiles import MOST_LISTED, NOTHING, Profile, Report, Result
 from riskmech.mechanisms.priority import PriorityLottery, own_lotteries
 from riskmech.model import checks
-from riskmech.model.cost import without_cost
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, Instance, require_instance
-from riskmech.model.lottery import joint
-from riskmech.model.outcome import Mechanism
+from riskmech.model.instance import Auction, Instance, require_instance, without_cost
+from riskmech.model.outcome import Mechanism, joint
 from riskmech.model.revenue import Evidence
 from riskmech.model.utility import Linear, Utility
 

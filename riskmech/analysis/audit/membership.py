@@ -21,9 +21,8 @@ from riskmech.mechanisms.posted import PostedPrices, RandomPrices
 from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.rules import Deterministic
 from riskmech.mechanisms.sequential import Rounds, Sequential
-from riskmech.model.cost import without_cost
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, Instance
+from riskmech.model.instance import Auction, Instance, without_cost
 from riskmech.model.outcome import Mechanism
 from riskmech.model.preferences import apply
 from riskmech.model.revenue import Evidence

@@ -14,11 +14,10 @@ equivalent directly: by Myerson's revenue under a tilted prior, plus the diverge
 Read `certificates` (the interface) and `majorants` (the first step), and then by class:
 
 - DSIC: `dsic` (Myerson's theorem), `conditional` (a majorant for each histogram of the top values),
-  `tilted` and `single_unit` (in money, for a steep utility), `sale_space` and `histogram` (the
-  exact optimum), and `dsic_search` (only for files of format version 1);
+  `tilted` (in money, for a steep utility), `histogram` (the exact optimum), and
+  `dsic_search` (only for files of format version 1);
 - BIC: `menu_space` (the incentive constraints) and `bic` (their multipliers);
-- unit demand: `market`;
-- BIC and unit demand, in money: `full_surplus` (nobody pays more than its value).
+- unit demand: `market`.
 
 A new certificate is a frozen subclass of `Certificate` with `covers`, `bound` and `@saved_as`, or
 of `MoneyCertificate` with `bound_in_money` in place of `bound`.

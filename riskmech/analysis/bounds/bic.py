@@ -22,8 +22,7 @@ from attrs import frozen
 
 from riskmech.analysis.bounds.certificates import Certificate, MoneyCertificate, revenue_ceiling
 from riskmech.analysis.bounds.dsic import optimal_surrogate
-from riskmech.analysis.bounds.full_surplus import full_surplus_bound
-from riskmech.analysis.bounds.majorants import Majorant
+from riskmech.analysis.bounds.majorants import Majorant, full_surplus_bound
 from riskmech.analysis.bounds.menu_space import MenuSpace, Terms, menu_spaces
 from riskmech.analysis.classes import MechanismClass
 from riskmech.analysis.profiles import count_profiles
@@ -31,8 +30,7 @@ from riskmech.model import checks
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.instance import Auction, Instance, require_auction
-from riskmech.model.money import CentredUtility
-from riskmech.model.preferences import apply, is_linear
+from riskmech.model.preferences import CentredUtility, apply, is_linear
 from riskmech.model.records import saved_as
 from riskmech.model.tolerances import ROUNDING_ALLOWANCE
 from riskmech.model.utility import Linear, Utility
@@ -45,9 +43,6 @@ MOST_PROFILES, MOST_CASES = 1_000, 30_000_000
 
 MOST_BUYERS = 10
 """The limit on buyers, where outcomes are listed."""
-
-LEAST_CHARGED_PROFILES = 10
-"""Listing the outcomes costs as much as scoring them for this many profiles."""
 
 
 def linearized(auction: Auction, terms: Terms, majorant: Majorant | None) -> tuple[float, Floats]:
@@ -155,7 +150,7 @@ class OutcomeSpace:
         spaces = menu_spaces(auction, terms, grouped=False)
         allocations = _options_by_allocation(spaces, len(grid), auction.supply)
         outcomes = sum(math.prod(map(len, options)) for options in allocations)
-        if outcomes * max(profiles, LEAST_CHARGED_PROFILES) > MOST_CASES:
+        if outcomes * max(profiles, MOST_BUYERS) > MOST_CASES:
             raise _too_many_outcomes()
         buyer_outcomes = np.hstack(
             [np.reshape(np.meshgrid(*options), (buyers, -1)) for options in allocations]

@@ -11,11 +11,16 @@ import numpy as np
 from attrs import field, frozen
 
 from riskmech.analysis.classes import MechanismClass
-from riskmech.model.cost import cost_of, net_of_cost
 from riskmech.model.errors import CertificateError, InputError, a_type
-from riskmech.model.instance import Auction, Instance, require_concave_seller, require_instance
-from riskmech.model.money import in_money
-from riskmech.model.preferences import apply
+from riskmech.model.instance import (
+    Auction,
+    Instance,
+    cost_of,
+    net_of_cost,
+    require_concave_seller,
+    require_instance,
+)
+from riskmech.model.preferences import apply, in_money
 from riskmech.model.records import is_built_in
 from riskmech.model.tolerances import ROUNDING_ALLOWANCE
 

@@ -7,24 +7,34 @@ Myerson's theorem applies to the surrogate values w of a majorant (a, w) as it d
     OPT ≤ a + E[sum of the k highest φ_i(v_i)⁺],
 
 where φ_i is the slope of the concave hull of (Pr[v_i ≥ p], w(p)·Pr[v_i ≥ p]).
+
+With one unit, w = U gives the optimum itself. A seller with an exponential form minimizes the
+expected loss E ℓ(R), where ℓ(x) = e^(−a·s(x)) and s(x) is x or log(1 + x/wealth). The virtual value
+of 1 − ℓ is 1 − ψ, for the *virtual loss*
+
+    ψ_j = ℓ(v_j) + (ℓ(v_j) − ℓ(v_{j+1}))·Pr[v > v_j]/f_j,
+
+so the least expected loss is E min(1, the least ironed ψ of any buyer). Every term is positive, and
+so keeps its digits however near the utility is to its ceiling.
 """
 
 import math
 from typing import ClassVar, final
 
 import numpy as np
+import scipy
 from attrs import frozen
 
 from riskmech.analysis.bounds.certificates import Certificate
 from riskmech.analysis.bounds.majorants import Majorant
-from riskmech.analysis.bounds.single_unit import optimal_certainty_equivalent
 from riskmech.analysis.classes import DSIC, MechanismClass
-from riskmech.model.arrays import Floats
+from riskmech.model.arrays import Floats, head_sums
+from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Auction, Instance, require_auction
-from riskmech.model.preferences import exponential_form
+from riskmech.model.preferences import ExponentialForm, exponential_form
 from riskmech.model.records import saved_as
-from riskmech.probability.ironing import ironed_virtual_values
-from riskmech.probability.ranking import expected_top_sum
+from riskmech.model.tolerances import STEP_ROUNDING
+from riskmech.probability.ranking import expected_top_sum, ironed_virtual_values
 
 
 def virtual_values(auction: Auction, surrogate: Floats) -> list[Floats]:
@@ -43,6 +53,11 @@ def optimal_surrogate(auction: Auction, surrogate: Floats) -> float:
         [len(buyer_class.members) for buyer_class in auction.buyer_classes],
         auction.supply,
     )
+
+
+def myerson_revenue(auction: Auction) -> float:
+    """The greatest mean revenue of a DSIC mechanism. It is the scale of money in every search."""
+    return optimal_surrogate(auction, auction.prices)
 
 
 @final
@@ -69,3 +84,40 @@ class DsicCertificate(Certificate):
         if form is None or auction.supply > 1:
             return math.inf
         return optimal_certainty_equivalent(auction, form)[1]
+
+
+def log_virtual_losses(distribution: Distribution, form: ExponentialForm) -> Floats:
+    """log ψ, ironed so that it never rises with the value."""
+    exponents = form.aversion * form.scaled(distribution.support)
+    rents = -np.expm1(-np.diff(exponents)) * distribution.at_least(distribution.support[1:])
+    log_terms = np.log(distribution.masses + np.append(rents, 0.0)) - exponents  # log(f·ψ)
+    pools: list[tuple[float, float, int]] = []  # log Σ f·ψ, log Σ f, and the number of values
+    for term, mass in zip(log_terms.tolist(), np.log(distribution.masses).tolist(), strict=True):
+        count = 1
+        while pools and pools[-1][0] - pools[-1][1] < term - mass:
+            earlier_term, earlier_mass, earlier_count = pools.pop()
+            term, mass = np.logaddexp(term, earlier_term), np.logaddexp(mass, earlier_mass)
+            count += earlier_count
+        pools.append((term, mass, count))
+    return np.repeat([term - mass for term, mass, _ in pools], [count for *_, count in pools])
+
+
+def optimal_certainty_equivalent(auction: Auction, form: ExponentialForm) -> tuple[float, float]:
+    """An interval, as wide as rounding, around the best certainty equivalent from one sale."""
+    log_losses, log_shrinks = [], []
+    for own in auction.buyer_classes:
+        # From the top value down, each pair shrinks Pr[every buyer's ψ is above this one].
+        at_most = head_sums(own.distribution.masses)
+        with np.errstate(divide="ignore"):
+            log_shrinks.append(len(own.members) * np.log(at_most[:-1] / at_most[1:])[::-1])
+        log_losses.append(np.minimum(log_virtual_losses(own.distribution, form), 0.0)[::-1])
+    order = np.argsort(np.concatenate(log_losses), kind="stable")
+    levels = np.append(np.concatenate(log_losses)[order], 0.0)
+    log_survivals = np.cumsum(np.concatenate(log_shrinks)[order])
+    # E min = the least level + Σ (each step up to the next level) × Pr[the minimum is above it].
+    with np.errstate(divide="ignore"):
+        log_steps = levels[1:] + np.log(-np.expm1(-np.diff(levels)))
+    log_loss = float(scipy.special.logsumexp(np.append(levels[0], log_steps + log_survivals)))
+    error = STEP_ROUNDING * (len(auction.buyers) + len(levels))
+    low, high = (form.money(max(side - log_loss, 0.0) / form.aversion) for side in (-error, error))
+    return low, high

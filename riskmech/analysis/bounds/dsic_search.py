@@ -21,8 +21,8 @@ from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, Instance, require_auction
 from riskmech.model.preferences import apply
 from riskmech.model.records import saved_as
-from riskmech.model.tolerances import SEARCH_SLACK
-from riskmech.solver.integer import maximize_integer
+from riskmech.model.tolerances import OPTIMALITY_GAP
+from riskmech.solver.integer import integer_bound
 from riskmech.solver.program import Program, sparse
 
 MOST_VARIABLES = 120_000
@@ -44,8 +44,8 @@ class SearchCertificate(Certificate):
         program, objective, binaries = _program(auction)
         scale = float(objective.max()) or 1.0
         integer = np.arange(len(objective)) < binaries
-        found = maximize_integer(program, objective / scale, integer, math.inf)
-        return found.bound * scale * (1 + SEARCH_SLACK)
+        found = integer_bound(program, objective / scale, integer)
+        return found * scale * (1 + OPTIMALITY_GAP / 10)  # ten times SCIP's tolerance
 
 
 def _variable_count(auction: Auction) -> float:

@@ -7,20 +7,32 @@ A *majorant* is a constant a and a surrogate value w(p) for each payment, with
 whenever the payments are non-negative and come from one outcome. Maximizing E Σ w(payment) is a
 risk-neutral problem, so its optimum plus a bounds the risk-averse one. Both forms below are valid
 for any numbers that pass their checks; good numbers only make them tight. See docs/proofs.md.
+
+A CARA seller too steep for a bound in utility gets one in money that ignores incentives. Under ex
+post participation nobody pays more than its value. So with k sales, for every threshold t,
+
+    revenue ≤ k·t + Σ (v − t)⁺,
+
+summed over the buyers, or over the (buyer, item) pairs of a market. The terms are independent, and
+the CARA certainty equivalent of an independent sum is the sum of the certainty equivalents.
 """
 
+import math
+from collections import Counter
 from typing import TypeAlias, final
 
 import numpy as np
+import scipy
 from attrs import frozen
 
 from riskmech.model import checks
-from riskmech.model.arrays import Floats
-from riskmech.model.preferences import apply, flattened
+from riskmech.model.arrays import Floats, spaced_indices
+from riskmech.model.instance import Auction, Instance
+from riskmech.model.preferences import apply, exponential_form, flattened
 from riskmech.model.records import saved_as
-from riskmech.model.tolerances import TANGENT_BRACKET
+from riskmech.model.tolerances import SAME_AMOUNT, STEP_ROUNDING
 from riskmech.model.utility import Utility
-from riskmech.probability.marginal_gains import MarginalGains
+from riskmech.probability.topk import MarginalGains
 
 PEAK_INTERVALS = 64
 """Each pass of the search for a tangent cuts its bracket into so many parts, and keeps two."""
@@ -68,13 +80,13 @@ def tangents(
     steps = np.linspace(0, 1, PEAK_INTERVALS + 1)
     low = np.full(len(rows), least)  # the peak lies between low and low·e^width
     width = np.log(max(top, prices.max())) - np.log(least)
-    while width > TANGENT_BRACKET:
+    while width > SAME_AMOUNT:
         # Two factors, because e^width alone can overflow.
         grid = low[:, None] * np.exp(steps * width / 2) * np.exp(steps * width / 2)
         peak = np.argmax((apply(seller, grid) - intercepts[:, None]) / grid, axis=1)
         low = grid[rows, np.clip(peak - 1, 0, PEAK_INTERVALS - 2)]
         width /= PEAK_INTERVALS / 2
-    high = low * (1 + 2 * TANGENT_BRACKET)
+    high = low * (1 + 2 * SAME_AMOUNT)
     return np.maximum(apply(seller, high) - intercepts, 0.0) / low, high
 
 
@@ -113,3 +125,27 @@ class GradientMajorant:
 
 
 Majorant: TypeAlias = TangentMajorant | GradientMajorant
+
+
+MOST_THRESHOLDS = 64
+"""So many thresholds are tried, spread evenly by rank over the values."""
+
+
+def full_surplus_bound(instance: Instance) -> float:
+    """A bound on the certainty equivalent under ex post participation, or infinity."""
+    form = exponential_form(instance.seller, 0.0)
+    if not form or form.wealth is not None:
+        return math.inf
+    if isinstance(instance, Auction):
+        copies = [(own.distribution, len(own.members)) for own in instance.buyer_classes]
+    else:
+        copies = list(Counter(own for row in instance.values for own in row).items())
+    prices = np.append(0.0, instance.prices)
+    thresholds = prices[spaced_indices(len(prices), MOST_THRESHOLDS)]
+    bounds = instance.supply * thresholds
+    for distribution, count in copies:
+        excess = np.maximum(distribution.support - thresholds[:, None], 0.0)
+        exponents = np.log(distribution.masses) - form.aversion * excess
+        logs = scipy.special.logsumexp(exponents, axis=1) - math.log(distribution.masses.sum())
+        bounds = bounds + count * (STEP_ROUNDING - logs) / form.aversion
+    return float(bounds.min())

@@ -22,16 +22,14 @@ import numpy as np
 from attrs import frozen
 
 from riskmech.analysis.bounds.certificates import Certificate
-from riskmech.analysis.bounds.full_surplus import full_surplus_bound
-from riskmech.analysis.bounds.majorants import Majorant
+from riskmech.analysis.bounds.majorants import Majorant, full_surplus_bound
 from riskmech.analysis.classes import UNIVERSAL, MechanismClass
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Instance, require_market
 from riskmech.model.records import saved_as
-from riskmech.probability.ironing import ironed_virtual_values
-from riskmech.probability.ranking import expected_top_sum
+from riskmech.probability.ranking import expected_top_sum, ironed_virtual_values
 
 MULTIPLIER_SCALES = (1.0, 0.75, 0.0)
 """The multipliers come from the ex ante relaxation, and smaller ones can be tighter here."""

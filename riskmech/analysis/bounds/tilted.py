@@ -31,10 +31,9 @@ from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, BuyerClass, Instance, require_auction
 from riskmech.model.preferences import ExponentialForm, exponential_form
 from riskmech.model.records import saved_as
-from riskmech.model.tolerances import DIVERGENCE_ROUNDING
+from riskmech.model.tolerances import STEP_ROUNDING
 from riskmech.probability.histograms import add_buyer
-from riskmech.probability.ironing import ironed_virtual_values
-from riskmech.probability.ranking import expected_top_sum
+from riskmech.probability.ranking import expected_top_sum, ironed_virtual_values
 
 Tilt: TypeAlias = tuple[tuple[float, ...], ...]
 """For each i.i.d. class, the probability under Q of each of its values."""
@@ -66,7 +65,7 @@ def _require_form(auction: Auction) -> ExponentialForm:
 def _in_money(auction: Auction, revenue: float, divergence: float) -> float:
     """s⁻¹(s(revenue) + divergence/a), where s is the identity or log(1 + ·/wealth)."""
     form = _require_form(auction)
-    rounding = DIVERGENCE_ROUNDING * len(auction.buyers) * (1 + form.aversion * bool(form.wealth))
+    rounding = STEP_ROUNDING * len(auction.buyers) * (1 + form.aversion * bool(form.wealth))
     score = float(form.scaled(np.array(revenue))) + (divergence + rounding) / form.aversion
     return form.money(min(score, float(form.scaled(np.array(auction.top_revenue)))))
 

@@ -57,7 +57,7 @@ from riskmech.probability.bracket import (
     pooled_distribution,
     revenue_distribution,
 )
-from riskmech.probability.joint_revenue import DEFAULT_WORK, Precision
+from riskmech.probability.joint_revenue import DEFAULT_WORK, Method, Precision
 
 QUANTILES = (0.05, 0.5, 0.95)
 """The quantiles of revenue that an evaluation prints."""
@@ -237,7 +237,7 @@ def _sharpened(found: Evaluation, seller: Utility, closed_form: Estimate) -> Eva
 
 def evaluate_process(process: Process, seller: Utility, work: int = DEFAULT_WORK) -> Evaluation:
     """Every figure of a revenue process, exact or bracketed, in about `work` entries."""
-    precision = Precision(work, detailed=True)
+    precision = Precision(work, Method.DETAIL)
     if aversion := _constant_aversion(seller, process):
         upper = pooled_distribution(process, seller, precision)[0]
         distribution = revenue_distribution(process, upper)

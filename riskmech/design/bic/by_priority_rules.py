@@ -46,7 +46,7 @@ def optimum_by_priority_rules(
     fitted: Iterable[Floats] = ()
     if not problem.is_small:
         start = starts.by_border if len(problem.blocks) == 1 else starts.by_best_responses
-        clock = deadline.share(1 / 2)
+        clock = deadline.share(3 / 4)
         with clock.attempt():
             for multipliers, scores in start(problem, master.pairs, surrogate, clock):
                 fitted = scores

@@ -9,7 +9,7 @@ The probability that is left sells nothing. The program starts with no outcomes,
 pricing adds every profile's best one under the current multipliers.
 
 A steep U is constant to every digit where it matters. It is then replaced by the centred utility of
-`riskmech.model.money`, which is far below 0 for selling nothing. So that outcome becomes a column
+`CentredUtility`, which is far below 0 for selling nothing. So that outcome becomes a column
 like any other, each profile's probabilities sum to exactly 1, and huge losses are clipped.
 
 With few columns, near ties can make the program so nearly singular that the solver fails or
@@ -35,8 +35,7 @@ from riskmech.design.sequential.menu_program import MenuBlock, monopoly_revenue,
 from riskmech.mechanisms.tabulated import OutcomeTable
 from riskmech.model.arrays import Floats, Ints, remainder
 from riskmech.model.instance import Auction
-from riskmech.model.lottery import collected, joint
-from riskmech.model.outcome import Outcome
+from riskmech.model.outcome import Outcome, collected, joint
 from riskmech.model.tolerances import STEP_ROUNDING
 from riskmech.solver.linear import Simplex, Solution
 from riskmech.solver.program import Matrix, Program, sparse, stack

@@ -26,8 +26,16 @@ from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design.bic.by_priority_rules import optimum_by_priority_rules
 from riskmech.design.bic.by_profiles import Centre, optimum_by_profiles
 from riskmech.design.deadline import DEFAULT_TIME_LIMIT, Deadline
-from riskmech.design.result import Design, assemble, best_of, bound_of, stamped, with_bound
-from riskmech.design.search.recentring import recentre
+from riskmech.design.result import (
+    MONEY_OPTIMALITY_GAP,
+    Design,
+    assemble,
+    best_of,
+    bound_of,
+    stamped,
+    with_bound,
+)
+from riskmech.design.search.ascent import recentre
 from riskmech.design.sequential.grid_prices import grid_prices
 from riskmech.design.sequential.menu_program import MenuProgram, require_size
 from riskmech.design.sequential.portfolio import best_sequence
@@ -36,12 +44,12 @@ from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.mechanisms.tabulated import OutcomeTable
 from riskmech.model import checks
 from riskmech.model.instance import Auction
-from riskmech.model.tolerances import MONEY_OPTIMALITY_GAP
+from riskmech.model.tolerances import OPTIMALITY_GAP
 
 BicDesign: TypeAlias = Design[PriorityLottery | OutcomeTable | Sequential | Rounds]
 
 SEARCH_SHARE = 0.9
-"""Column generation leaves the rest of its time, and of the gap, to the steps after it."""
+"""Column generation leaves the rest of its time to the steps after it."""
 
 
 def optimal_bic(
@@ -143,9 +151,8 @@ def _by_column_generation(
         return _design(auction, *optimum_by_profiles(auction, terms, gap / 2, deadline))
     deadline.interrupt()
     problem, revenues = MenuProgram.of(auction, terms), linearized(auction, terms, None)[1]
-    lottery, multipliers = optimum_by_priority_rules(
-        problem, revenues, SEARCH_SHARE * gap, deadline
-    )
+    sought = gap - min(gap / 2, OPTIMALITY_GAP)  # the rest allows for rounding in the mechanism
+    lottery, multipliers = optimum_by_priority_rules(problem, revenues, sought, deadline)
     return _design(auction, lottery, Bound.of(auction, BicCertificate(terms, None, multipliers)))
 
 

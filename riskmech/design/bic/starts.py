@@ -37,8 +37,7 @@ from riskmech.design.deadline import Deadline
 from riskmech.design.sequential.menu_program import MenuBlock, MenuProgram
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.tolerances import AGREEMENT
-from riskmech.probability.ironing import ironed_virtual_values
-from riskmech.probability.ranking import RankedPairs
+from riskmech.probability.ranking import RankedPairs, ironed_virtual_values
 from riskmech.solver.linear import Simplex
 from riskmech.solver.program import Matrix, Program, beside, sparse, stack
 

@@ -14,7 +14,7 @@ from riskmech.model.arrays import Floats, first_best, spaced_indices, tail_sums
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, require_auction
 from riskmech.model.preferences import apply
-from riskmech.model.tolerances import SAME_AMOUNT, TIE
+from riskmech.model.tolerances import SAME_AMOUNT
 from riskmech.probability.counts import clearing_chances, demand_above
 
 MOST_CANDIDATES = 2_000
@@ -24,15 +24,16 @@ MOST_CANDIDATES = 2_000
 def _demand(auction: Auction) -> tuple[Floats, Floats, Floats]:
     """Candidate prices, the distribution of min(N(p), k + 1), and the utility of 0 to k sales."""
     prices = auction.prices[spaced_indices(len(auction.prices), MOST_CANDIDATES)]
+    counts = demand_above(auction, prices, auction.supply + 1)  # too large a table is refused here
     utilities = apply(search_objective(auction), np.outer(prices, np.arange(auction.supply + 1)))
-    return prices, demand_above(auction, prices, auction.supply + 1), utilities
+    return prices, counts, utilities
 
 
 def best_single_price(auction: Auction) -> PostedPrices:
     """The best price to offer to everyone alike."""
     prices, counts, utilities = _demand(auction)
     values = (counts[:, :-1] * utilities).sum(axis=1) + counts[:, -1] * utilities[:, -1]
-    best = prices[first_best(values, TIE * abs(values.max()))]
+    best = prices[first_best(values, SAME_AMOUNT * abs(values.max()))]
     return PostedPrices([best] * len(auction.buyers), auction.units)
 
 
@@ -41,7 +42,7 @@ def best_second_price(auction: Auction) -> SecondPrice:
     prices, counts, utilities = _demand(auction)
     clearing = clearing_chances(counts) * utilities[:, -1]
     values = (counts[:, :-1] * utilities).sum(axis=1) + tail_sums(clearing)
-    return SecondPrice(auction.units, prices[first_best(values, TIE * abs(values.max()))])
+    return SecondPrice(auction.units, prices[first_best(values, SAME_AMOUNT * abs(values.max()))])
 
 
 def hedge_prices(auction: Auction) -> PostedPrices:

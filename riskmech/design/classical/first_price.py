@@ -18,7 +18,7 @@ from riskmech.model import checks
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, require_auction
 from riskmech.model.preferences import apply, inverse
-from riskmech.model.tolerances import LEAST_BID_SHADING, NEGLIGIBLE_WIN_CHANCE
+from riskmech.model.tolerances import NEGLIGIBLE_CHANCE, STEP_ROUNDING
 from riskmech.model.utility import Utility
 from riskmech.probability.counts import binomial
 from riskmech.probability.ranking import expected_winners
@@ -72,7 +72,7 @@ def first_price_equilibrium(auction: Auction, reserve: float = 0.0) -> FirstPric
     chance_below = float(rivals[: auction.supply].sum())  # a bid of the reserve beats no rival
     bids = [reserve]
     for value, chance in zip(values.tolist(), win_chances.tolist(), strict=True):
-        ratio = min(1.0, chance_below / chance) if chance > NEGLIGIBLE_WIN_CHANCE else 0.0
+        ratio = min(1.0, chance_below / chance) if chance > NEGLIGIBLE_CHANCE else 0.0
         bids.append(_indifferent_bid(buyer.utility, value, bids[-1], ratio))
         chance_below = chance
     return FirstPriceEquilibrium(values, np.maximum.accumulate(bids)[1:], auction.units)
@@ -82,4 +82,5 @@ def _indifferent_bid(utility: Utility, value: float, bid_below: float, ratio: fl
     """The b with U(value − b) = ratio·U(value − bid_below), where ratio is X_{j−1}/X_j."""
     level = ratio * float(apply(utility, value - bid_below))
     surplus = inverse(utility, level, 0.0, value - bid_below)
-    return value - max(surplus, LEAST_BID_SHADING * value) if surplus else value
+    # A bid below the value stays below it, so that rounding keeps the surplus.
+    return value - max(surplus, STEP_ROUNDING * value) if surplus else value

@@ -13,8 +13,8 @@ import numpy as np
 from riskmech.analysis.bounds.bic import JensenCertificate
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.profiles import require_mechanism
+from riskmech.analysis.revenue.averages import interim_outcomes
 from riskmech.analysis.revenue.evaluation import estimate
-from riskmech.analysis.revenue.interim import interim_outcomes
 from riskmech.design.dsic.myerson import ranked_auction
 from riskmech.design.result import OPTIMAL, Design, assemble
 from riskmech.mechanisms.menus import BuyerOutcome

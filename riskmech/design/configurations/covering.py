@@ -13,15 +13,15 @@ import numpy as np
 from attrs import frozen
 
 from riskmech.design.configurations.price_classes import Configuration, contributions
-from riskmech.design.relaxation.polytope import Polytope, price_polytope, random_prices
-from riskmech.design.unit_demand.market_program import item_lotteries, market_polytope
+from riskmech.design.relaxation.greedy import Polytope, price_polytope, random_prices
+from riskmech.design.unit_demand.item_prices import item_lotteries, market_polytope
 from riskmech.mechanisms.items import RandomItemPrices
 from riskmech.mechanisms.posted import RandomPrices
 from riskmech.model.arrays import Floats
 from riskmech.model.errors import InputError, SolverError, a_type
 from riskmech.model.instance import Instance, Market, require_auction
 from riskmech.model.preferences import apply
-from riskmech.model.tolerances import COVERING_SHORTFALL
+from riskmech.model.tolerances import OPTIMALITY_GAP
 from riskmech.solver.linear import Simplex
 from riskmech.solver.program import Program, beside, dual_bound, sparse, stack
 
@@ -88,12 +88,12 @@ class CoveringProgram:
         variables = len(self.polytope.program.ceilings)
         objective = np.append(np.zeros(variables), -np.ones(len(targets)))
         found = self._simplex.maximize(objective, precise=False)
-        return found.duals[:-1] if -found.value > COVERING_SHORTFALL else None
+        return found.duals[:-1] if -found.value > OPTIMALITY_GAP else None
 
     def point(self, targets: Floats) -> Floats:
         """A point that meets the targets. Any would do; this one has the most Σ U(payment)."""
         polytope = self.polytope
-        self._set_targets(targets, most_shortfall=COVERING_SHORTFALL)
+        self._set_targets(targets, most_shortfall=OPTIMALITY_GAP)
         surrogate = polytope.sales.T @ apply(polytope.seller, polytope.payments)
         objective = np.append(surrogate, np.zeros(len(targets)))
         return self._simplex.maximize(objective, precise=False).point[: len(surrogate)]

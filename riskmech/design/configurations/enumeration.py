@@ -28,11 +28,12 @@ from riskmech.design.configurations.resolution import Resolution, count_configur
 from riskmech.design.deadline import Deadline
 from riskmech.design.posted_prices.responses import derandomize
 from riskmech.design.relaxation.ex_ante import fit_tangent
-from riskmech.design.relaxation.polytope import Polytope, price_polytope, random_prices
+from riskmech.design.relaxation.greedy import Polytope, price_polytope, random_prices
 from riskmech.design.relaxation.tilting import quick_bound
 from riskmech.design.result import Design, M, assemble
+from riskmech.design.search.objective import QUICK_WORK
 from riskmech.design.sequential.menu_program import ex_post_program
-from riskmech.design.unit_demand.market_program import THINNING, item_lotteries, market_polytope
+from riskmech.design.unit_demand.item_prices import THINNING, item_lotteries, market_polytope
 from riskmech.mechanisms.items import RandomItemPrices
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.sequential import Rounds, Sequential
@@ -41,18 +42,12 @@ from riskmech.model.arrays import Floats
 from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.instance import Auction, Instance, Market, require_auction
 from riskmech.model.preferences import apply
-from riskmech.model.tolerances import COVERING_POINT_DECIMALS
+from riskmech.model.tolerances import OPTIMALITY_GAP
 from riskmech.model.utility import Utility
 
 MOST_CONFIGURATIONS = 200_000
 MOST_WORK = 50_000_000
 """The limit on configurations × variables of the LP, and on configurations × buyers²."""
-
-CANDIDATE_WORK = 200_000
-"""The work allowed for the estimate of each candidate mechanism."""
-
-LONGEST_PRINTED_COUNT = 10**12
-"""From here on, a message gives a count as a power of ten."""
 
 COARSE = Resolution()
 
@@ -176,9 +171,7 @@ def _affordable(polytope: Polytope, count: int) -> Polytope:
 
 def _require_at_most(count: int, limit: int) -> None:
     if count > limit:
-        shown = (
-            f"{count:,}" if count < LONGEST_PRINTED_COUNT else f"about 10^{math.log10(count):.0f}"
-        )
+        shown = f"{count:,}" if count < MOST_WORK else f"about 10^{math.log10(count):.0f}"
         raise TooLargeError(
             f"this resolution has {shown} configurations, and the limit here is {limit:,}; use a "
             "coarser one, or the greedy designer for this setting, such as design_posted_prices"
@@ -193,10 +186,10 @@ def _best(
     points = {b"": np.zeros(len(polytope.program.ceilings))}
     for guess in guesses:
         for point in _covering_points(polytope, resolution, guess):
-            points.setdefault(point.round(COVERING_POINT_DECIMALS).tobytes(), point)
+            points.setdefault(np.round(point / OPTIMALITY_GAP).tobytes(), point)
     return max(
         map(realize, points.values()),
-        key=lambda mechanism: estimate(polytope.instance, mechanism, work=CANDIDATE_WORK).value,
+        key=lambda mechanism: estimate(polytope.instance, mechanism, work=QUICK_WORK).value,
     )
 
 

@@ -18,8 +18,8 @@ from typing import Literal
 import numpy as np
 from attrs import field, frozen
 
+from riskmech.analysis.revenue.averages import footprint as footprint_of
 from riskmech.analysis.revenue.evaluation import estimate
-from riskmech.analysis.revenue.footprints import footprint as footprint_of
 from riskmech.model import checks
 from riskmech.model.arrays import Floats, tail_sums
 from riskmech.model.distribution import Distribution

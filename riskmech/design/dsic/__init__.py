@@ -6,7 +6,6 @@ is optimal. Otherwise the optimum is that of a linear program over the histogram
 Where that is too large, several families of mechanisms are tried, and the best is paired with the
 least upper bound.
 
-Read `myerson` first. Then `optimal`, with its `histogram_program` and its search for a
-`deterministic` optimum. Then `portfolio`, with its `transformed` auctions and its `conditioning`
-of the bound, which `smoothed_bound` minimizes.
+Start at `portfolio`, which lists the steps. They are in `myerson`, `simple`, `optimal` (with its
+`histogram_program`, and its search for a `deterministic` optimum) and `conditioning`.
 """

@@ -18,23 +18,25 @@ import numpy as np
 
 from riskmech.analysis.bounds.histogram import (
     HistogramCertificate,
+    SaleSpace,
     basket_scores,
     best_scores,
     offer_gains,
 )
-from riskmech.analysis.bounds.sale_space import SaleSpace
 from riskmech.analysis.profiles import count_profiles
-from riskmech.design.deadline import Deadline
+from riskmech.design.deadline import CLOCK_SLACK, Deadline
 from riskmech.mechanisms.histogram import HistogramAuction
-from riskmech.mechanisms.table import PriceTable
+from riskmech.mechanisms.tabulated import PriceTable
 from riskmech.model.instance import Auction
-from riskmech.model.money import CentredUtility
-from riskmech.model.tolerances import COMPLEMENTARY_SLACK
+from riskmech.model.preferences import CentredUtility
+from riskmech.model.tolerances import OPTIMALITY_GAP
 from riskmech.solver.integer import find_binary_point
 from riskmech.solver.program import Program, sparse
 
 MOST_PRICES, MOST_CASES = 60_000, 200_000
 """The limits on buyers × profiles, and on the ways to combine the offers at all profiles."""
+
+Finding: TypeAlias = Literal["none exists", "none found", "out of time"]
 
 _Line: TypeAlias = tuple[int, tuple[int, ...]]
 """A buyer, and the indices of the others' values."""
@@ -49,7 +51,7 @@ def deterministic_optimum(
     lottery: HistogramAuction,
     certificate: HistogramCertificate,
     deadline: Deadline,
-) -> PriceTable | Literal["none exists", "none found"]:
+) -> PriceTable | Finding:
     """A table of prices that meets the certificate's bound, or what is known if none is found."""
     if count_profiles(auction) * len(auction.buyers) > MOST_PRICES:
         return "none found"
@@ -62,7 +64,7 @@ def deterministic_optimum(
 
 def _search(
     auction: Auction, tight: "_Tight", offers: Callable[[_Line], list[float]], deadline: Deadline
-) -> PriceTable | Literal["none exists", "none found"]:
+) -> PriceTable | Finding:
     """Choose one of these offers for every line, so that every profile gets a best basket."""
     variables = itertools.count()
     choices = {line: {price: next(variables) for price in offers(line)} for line in _lines(auction)}
@@ -70,7 +72,7 @@ def _search(
     cases = 0
     for levels in np.ndindex(*(len(buyer.values.values) for buyer in auction.buyers)):
         if deadline.stops():
-            return "none found"
+            return "out of time"
         options = _payment_options(auction, choices, levels)
         agreeing: list[dict[float, list[int]]] = [{paid: [] for paid in own} for own in options]
         for payments in _combinations(options, auction.supply):
@@ -87,8 +89,7 @@ def _search(
     if isinstance(point, str):
         if point == "infeasible":
             return "none exists"
-        deadline.stopped_solver()
-        return "none found"
+        return "out of time" if deadline.left <= CLOCK_SLACK else "none found"
     prices: list[list[float]] = [[] for _ in auction.buyers]
     for (buyer, _), own_choices in choices.items():
         prices[buyer].append(next(price for price, at in own_choices.items() if point[at]))
@@ -151,8 +152,9 @@ class _Tight:
         multipliers = np.array(certificate.multipliers)
         self._auction, self._space = auction, space
         self._numbers = {tuple(row): at for at, row in enumerate(space.histograms.tolist())}
+        # Together, these slacks cost a tenth of what an optimum may miss its bound by.
         self._slacks = (
-            COMPLEMENTARY_SLACK * utility.scale * (space.chances + 1 / len(space.chances)) / 4
+            OPTIMALITY_GAP * utility.scale * (space.chances + 1 / len(space.chances)) / 40
         )
         self._first_types = np.empty(len(auction.buyers), np.int64)
         first = 0

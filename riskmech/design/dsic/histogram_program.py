@@ -1,6 +1,6 @@
 """The linear program over histograms, whose optimum is the best DSIC mechanism.
 
-In the terms of `riskmech.analysis.bounds.sale_space`, x is the probability of each offer and z that
+In the terms of `riskmech.analysis.bounds.histogram`, x is the probability of each offer and z that
 of each basket:
 
     maximize    Σ Pr[H]·V(revenue of S)·z(H, S)
@@ -16,14 +16,18 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
-from riskmech.analysis.bounds.histogram import HistogramCertificate, basket_scores, best_scores
-from riskmech.analysis.bounds.sale_space import SaleSpace
+from riskmech.analysis.bounds.histogram import (
+    HistogramCertificate,
+    SaleSpace,
+    basket_scores,
+    best_scores,
+)
 from riskmech.design.deadline import Deadline
 from riskmech.mechanisms.histogram import Basket, HistogramAuction
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.instance import Auction
-from riskmech.model.money import CentredUtility
-from riskmech.model.tolerances import LEAST_BASKET_GAIN, NEGLIGIBLE_BASKET_CHANCE
+from riskmech.model.preferences import CentredUtility
+from riskmech.model.tolerances import NEGLIGIBLE_CHANCE, SAME_AMOUNT
 from riskmech.solver.linear import Simplex
 from riskmech.solver.program import Matrix, Program, beside, sparse
 
@@ -52,7 +56,7 @@ class HistogramProgram:
     auction: Auction
     space: SaleSpace
     utility: CentredUtility
-    worst: float
+    loss_cap: float
     """No basket is seen to lose more than this many times the optimum's scale."""
 
     def solve(self, deadline: Deadline) -> tuple[HistogramAuction, HistogramCertificate]:
@@ -107,7 +111,7 @@ class HistogramProgram:
         for number, own in _by_group(columns):
             revenues[own] = self.space.baskets[number].revenues[columns.rows[own]]
         values = self.space.chances[columns.histograms] * self.utility(revenues)
-        return np.asarray(np.maximum(values, -self.worst * self.utility.scale))
+        return np.asarray(np.maximum(values, -self.loss_cap * self.utility.scale))
 
     def _best_baskets(self, multipliers: Floats, prices: Floats, known: _Columns) -> _Columns:
         """For each histogram, a few new baskets of the greatest positive reduced cost."""
@@ -117,7 +121,7 @@ class HistogramProgram:
         seen, found = set(zip(*(part.tolist() for part in known), strict=True)), []
         for number, (group, own) in enumerate(zip(self.space.baskets, scores, strict=True)):
             gains, rows = own.max(axis=1) - prices[group.histograms], own.argmax(axis=1)
-            for at in np.flatnonzero(gains > LEAST_BASKET_GAIN * self.utility.scale).tolist():
+            for at in np.flatnonzero(gains > SAME_AMOUNT * self.utility.scale).tolist():
                 column = number, int(group.histograms[at]), int(rows[at])
                 if column not in seen:
                     found.append((column[1], -gains[at], column))
@@ -131,7 +135,7 @@ class HistogramProgram:
 
     def _mechanism(self, columns: _Columns, chances: Floats) -> HistogramAuction:
         space = self.space
-        used = np.flatnonzero(chances > NEGLIGIBLE_BASKET_CHANCE)
+        used = np.flatnonzero(chances > NEGLIGIBLE_CHANCE)
         totals = np.bincount(columns.histograms[used], chances[used])
         lotteries: list[list[tuple[float, Basket]]] = [[] for _ in space.chances]
         for at in used.tolist():

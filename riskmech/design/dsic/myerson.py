@@ -10,21 +10,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskmech.analysis.bounds.dsic import optimal_surrogate
-from riskmech.analysis.bounds.single_unit import log_virtual_losses, optimal_certainty_equivalent
+from riskmech.analysis.bounds.dsic import (
+    log_virtual_losses,
+    optimal_certainty_equivalent,
+    optimal_surrogate,
+)
 from riskmech.analysis.revenue.evaluation import INVERTIBLE_EXPONENT, estimate
-from riskmech.design.cost import for_profit
 from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation.tangents import tangent_bound
 from riskmech.design.relaxation.tilting import quick_bound
-from riskmech.design.result import OPTIMAL, Design, assemble
+from riskmech.design.result import OPTIMAL, Design, assemble, for_profit
 from riskmech.mechanisms.ranked import RankedAuction, ScoringRule
 from riskmech.model.arrays import Floats
 from riskmech.model.instance import Auction, BuyerClass
 from riskmech.model.preferences import apply, exponential_form, is_linear
-from riskmech.model.tolerances import TIE
+from riskmech.model.tolerances import SAME_AMOUNT
 from riskmech.probability.bracket import Estimate
-from riskmech.probability.ironing import ironed_virtual_values
+from riskmech.probability.ranking import ironed_virtual_values
 
 
 def myerson(auction: Auction) -> Design[RankedAuction]:
@@ -63,14 +65,14 @@ def myerson(auction: Auction) -> Design[RankedAuction]:
     >>> round(revenue.mean, 3), round(revenue.shortfall_probability(1), 3)
     (6.875, 0.125)
     """
-    return for_profit(auction, _myerson, Deadline())
+    return for_profit(auction, _myerson)
 
 
-def _myerson(auction: Auction, deadline: Deadline) -> Design[RankedAuction]:
+def _myerson(auction: Auction) -> Design[RankedAuction]:
     mechanism = ranked_auction(auction, auction.prices)
     if is_linear(auction.seller, 0.0, auction.top_revenue):
         return _separable(auction, mechanism, "Myerson's auction")
-    value, bound = estimate(auction, mechanism), quick_bound(auction, deadline)
+    value, bound = estimate(auction, mechanism), quick_bound(auction, Deadline())
     return assemble(auction, mechanism, "Myerson's auction", value, bound, 0.0)
 
 
@@ -118,7 +120,7 @@ def _scored_auction(auction: Auction, scores: list[Floats], sizes: list[Floats])
     A score of zero is served: that leaves the mean alone and makes a sale more likely.
     """
     distributions = [own.distribution for own in auction.buyer_classes]
-    noise = TIE * np.concatenate(list(map(_at_start_of_pool, scores, sizes)))
+    noise = SAME_AMOUNT * np.concatenate(list(map(_at_start_of_pool, scores, sizes)))
     snapped = _snapped(np.concatenate(scores), noise)
     snapped[np.concatenate(sizes) <= 0] = -np.inf
     snapped[np.concatenate([own.support for own in distributions]) <= 0] = -np.inf

@@ -10,20 +10,23 @@ import numpy as np
 
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.revenue.evaluation import estimate
-from riskmech.design import durations
-from riskmech.design.cost import for_profit
 from riskmech.design.deadline import Deadline
 from riskmech.design.posted_prices import price_search
 from riskmech.design.posted_prices.responses import derandomize
-from riskmech.design.relaxation.greedy import LEAST_STEPS, continuous_greedy
-from riskmech.design.relaxation.polytope import price_polytope, random_prices
-from riskmech.design.relaxation.tangents import best_intercept, myerson_seconds, tangent_surrogate
+from riskmech.design.relaxation.greedy import continuous_greedy, price_polytope, random_prices
+from riskmech.design.relaxation.tangents import best_intercept, tangent_surrogate
 from riskmech.design.relaxation.tilting import quick_bound
-from riskmech.design.result import Design, assemble, bound_of, greedy_guarantee, stamped
-from riskmech.design.timely import require_time, timely_estimate
+from riskmech.design.result import (
+    Design,
+    assemble,
+    bound_of,
+    for_profit,
+    greedy_guarantee,
+    stamped,
+    timely_estimate,
+)
 from riskmech.mechanisms.posted import PostedPrices, RandomPrices
 from riskmech.model.arrays import Floats
-from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction
 
 DEFAULT_EPS = 0.01
@@ -66,9 +69,6 @@ def design_posted_prices(
         If `auction` is not an `Auction`, or `eps` or `time_limit` is out of range.
     TooLargeError
         If the greedy runs, and the distinct distributions have over 250,000 values in all.
-        Or if the auction is too large for `time_limit`.
-    SolverError
-        If the greedy runs and does not finish.
 
     References
     ----------
@@ -85,9 +85,8 @@ def design_posted_prices(
     >>> design.mechanism.prices, round(design.ratio, 3)
     ((5.0, 5.0, 2.0), 0.941)
     """
-    deadline = Deadline(time_limit)
-    require_time(auction, deadline)
-    return for_profit(auction, partial(fixed_prices, eps=eps, polish=polish), deadline)
+    designer = partial(fixed_prices, deadline=Deadline(time_limit), eps=eps, polish=polish)
+    return for_profit(auction, designer)
 
 
 def fixed_prices(
@@ -95,64 +94,37 @@ def fixed_prices(
 ) -> Design[PostedPrices]:
     """`design_posted_prices` for an auction with no cost, on its caller's clock."""
     guarantee = greedy_guarantee(eps)
-    if not polish:
-        clock = deadline.leaving(durations.fixed_prices(auction))
-        found = _by_greedy(auction, clock, eps, None, polish=False)
-        return stamped(found or _by_search(auction, deadline, guarantee), deadline)
-    found = _by_search(auction, deadline, guarantee)
-    if found.ratio < guarantee:
-        try:
-            found = _by_greedy(auction, deadline, eps, bound_of(found), polish=True) or found
-        except TooLargeError:
-            if not deadline.cut_short:  # otherwise it was only time that the search lacked
-                raise
-    return stamped(found, deadline)
+
+    def evaluated(prices: Floats, method: str, bound: Bound) -> Design[PostedPrices]:
+        mechanism = PostedPrices(_highest_first(auction, prices), auction.units)
+        value = timely_estimate(auction, mechanism, deadline)
+        return assemble(auction, mechanism, method, value, bound, guarantee)
+
+    def by_search() -> Design[PostedPrices]:
+        for_the_bound = deadline.share(1 / 2)
+        intercept = best_intercept(auction, for_the_bound)
+        bound = quick_bound(auction, for_the_bound, intercept)
+        prices = price_search.best_prices(auction, tangent_surrogate(auction, intercept), deadline)
+        return evaluated(prices, "posted prices", bound)
+
+    found = by_search() if polish else None
+    if found is None or found.ratio < guarantee:
+        with deadline.attempt():
+            deadline.interrupt()
+            known = bound_of(found) if found else None
+            point, bound = continuous_greedy(price_polytope(auction), eps, known, deadline)
+            prices = derandomize(auction, random_prices(auction, point), deadline)
+            prices = price_search.polish(auction, [prices], deadline) if polish else prices
+            found = evaluated(prices, "posted prices from the continuous greedy", bound)
+    return stamped(found or by_search(), deadline)
 
 
-def _by_search(auction: Auction, deadline: Deadline, guarantee: float) -> Design[PostedPrices]:
-    """The best prices of a local search, against the tangent bound or the tilted one."""
-    before_prices = deadline.leaving(durations.fixed_prices(auction))
-    intercept = best_intercept(auction, before_prices)
-    bound = quick_bound(auction, before_prices, intercept)
-    search = deadline.leaving(durations.price_evaluation(auction))
-    prices = price_search.best_prices(auction, tangent_surrogate(auction, intercept), search)
-    return _spm_design(auction, prices, "posted prices", bound, guarantee, deadline)
-
-
-def _by_greedy(
-    auction: Auction, deadline: Deadline, eps: float, known: Bound | None, *, polish: bool
-) -> Design[PostedPrices] | None:
-    """The derandomized continuous greedy, or None if there is no time to finish it."""
-    search = deadline.leaving(durations.price_evaluation(auction))
-    step = myerson_seconds(auction, deadline)
-    if not search.affords(durations.linear_program(auction) + LEAST_STEPS * step):
-        return None
-    clock = search.leaving(step).for_fallback()
-    with clock.until_stopped():
-        point, bound = continuous_greedy(price_polytope(auction), eps, known, clock)
-        prices = derandomize(auction, random_prices(auction, point), clock)
-        if polish:
-            prices = price_search.polish(auction, [prices], search)
-        method = "posted prices from the continuous greedy"
-        return _spm_design(auction, prices, method, bound, greedy_guarantee(eps), deadline)
-    return None
-
-
-def _spm_design(
-    auction: Auction,
-    prices: Floats,
-    method: str,
-    bound: Bound,
-    guarantee: float,
-    deadline: Deadline,
-) -> Design[PostedPrices]:
-    """Evaluate prices, giving the higher ones to the earlier buyers of each i.i.d. class."""
+def _highest_first(auction: Auction, prices: Floats) -> Floats:
+    """The same prices, with the higher ones for the earlier buyers of each i.i.d. class."""
     arranged = prices.copy()
     for buyer_class in auction.buyer_classes:
         arranged[buyer_class.members] = np.sort(prices[buyer_class.members])[::-1]
-    mechanism = PostedPrices(arranged, auction.units)
-    value = timely_estimate(auction, mechanism, deadline)
-    return assemble(auction, mechanism, method, value, bound, guarantee)
+    return arranged
 
 
 def design_random_prices(auction: Auction, eps: float = DEFAULT_EPS) -> Design[RandomPrices]:
@@ -195,12 +167,12 @@ def design_random_prices(auction: Auction, eps: float = DEFAULT_EPS) -> Design[R
     >>> round(design.guarantee, 3), round(design.ratio, 2)
     (0.582, 0.92)
     """
-    return for_profit(auction, partial(_random_prices, eps=eps), Deadline())
+    return for_profit(auction, partial(_random_prices, eps=eps))
 
 
-def _random_prices(auction: Auction, deadline: Deadline, eps: float) -> Design[RandomPrices]:
+def _random_prices(auction: Auction, eps: float) -> Design[RandomPrices]:
     guarantee = greedy_guarantee(eps)
-    point, bound = continuous_greedy(price_polytope(auction), eps, quick_bound(auction, deadline))
+    point, bound = continuous_greedy(price_polytope(auction), eps, quick_bound(auction, Deadline()))
     mechanism = random_prices(auction, point)
     value = estimate(auction, mechanism)
     return assemble(auction, mechanism, "random posted prices", value, bound, guarantee)

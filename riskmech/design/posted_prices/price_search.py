@@ -4,7 +4,7 @@ Some best price vector uses only the buyers' own values, so a small auction trie
 larger one goes through three stages, and keeps the best prices seen:
 
 1. Starts: optima of the ex ante relaxation for a linear objective, and a few random draws.
-2. Sweeps on a state grid, which give each buyer the best price for its place in the order.
+2. Sweeps of `improve_backward`, which give each buyer the best price for its place in the order.
 3. For few buyers, best responses that may also move a buyer to any other place.
 """
 
@@ -16,23 +16,25 @@ from functools import partial
 import numpy as np
 
 from riskmech.analysis.profiles import draw_values
-from riskmech.design import durations
 from riskmech.design.deadline import Deadline
-from riskmech.design.posted_prices.responses import respond_in_turn, useful_prices
+from riskmech.design.posted_prices.responses import MANY_PRICES, respond_in_turn, useful_prices
 from riskmech.design.relaxation.knapsack import Knapsack, top_prices
-from riskmech.design.search.ascent import ascend, gain_at_most, remembered
-from riskmech.design.search.objective import merit, search_objective, steep_aversion
-from riskmech.design.search.state_grid import Continuation, StateGrid, improve_backward
+from riskmech.design.search.ascent import ascend, remembered, start_count
+from riskmech.design.search.continuation import (
+    GRID_POINTS,
+    ConstantAversion,
+    Gains,
+    RevenueGrid,
+    States,
+    improve_backward,
+)
+from riskmech.design.search.objective import merit, search_objective
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.model.arrays import Floats, first_best
 from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Auction
-from riskmech.model.preferences import apply, is_linear
-from riskmech.model.tolerances import (
-    COARSE_PRICE_SWEEP_GAIN,
-    PRICE_SWEEP_GAIN,
-    TIE,
-)
+from riskmech.model.preferences import apply
+from riskmech.model.tolerances import IMPROVEMENT, SAME_AMOUNT, SMALL_GAIN
 from riskmech.model.utility import Utility
 from riskmech.probability.chain import Step
 from riskmech.probability.counts import acceptance, binomial
@@ -40,93 +42,58 @@ from riskmech.probability.counts import acceptance, binomial
 MOST_EXHAUSTIVE = 4_000_000
 """Every price vector is tried while price vectors × patterns of acceptance is at most this."""
 
-MOST_EXHAUSTIVE_BUYERS = 8
+FEW_BUYERS = 16
+"""Up to this many buyers, each may also jump to another place in the order."""
+
+MOST_SWEPT_BUYERS, MOST_SWEPT_STATES = 5_000, 300_000
+"""With more buyers, or more buyers × units, the relaxation's prices are nearly the best already."""
 
 SUPPLY_SHIFTS = (0.0, 0.5, 1.0, 2.0, -0.5, 4.0)
 """A start aims at k + shift·√k expected sales: √k is about their standard deviation."""
 
-MOST_BUYERS_FOR_EXTRA_STARTS = 100
-"""Up to this many buyers, starts also come from the objectives Σ U(price) and Σ price."""
-
-MOST_RELAXED_STARTS, RELAXED_START_WORK = 6, 120
-"""The limits on the swept starts from the relaxation, and on those starts × buyers."""
-
-MOST_RANDOM_STARTS, RANDOM_START_WORK = 12, 60
-"""The same limits for random starts."""
-
-GRID_POINTS, FINE_GRID_POINTS, MANY_UNITS = 192, 256, 64
-"""The size of the state grid, which is the finer one from `MANY_UNITS` units on."""
-
-GRID_HEADROOM = 1.1
-"""The dense part of the state grid reaches this multiple of a high but likely revenue."""
-
-MOST_SWEPT = 20_000_000_000
-"""Sweeps are skipped when buyers × units × (points of the state grid)² is above this."""
-
-LEAST_COSTED_UNITS, LEAST_COSTED_POINTS = 100, 128
-"""Fewer units or points than these make a sweep no quicker."""
-
-MOST_SWEEPS = 12
-
-MOST_SWEPT_PRICES = 5_000
-"""The prices that a sweep considers for one buyer."""
-
-MANY_BUYERS = 50
-
-MOST_RESPONDING = 16
-"""Up to this many buyers, each may also jump to another place in the order."""
-
 
 def best_prices(auction: Auction, surrogate: Floats, deadline: Deadline) -> Floats:
     """The best prices found, where `surrogate` is the surrogate value of each price."""
-    if len(auction.buyers) <= MOST_EXHAUSTIVE_BUYERS:
+    if len(auction.buyers) <= FEW_BUYERS // 2:
         patterns = math.prod(2.0 * len(buyer.values.values) for buyer in auction.buyers)
         if patterns <= MOST_EXHAUSTIVE:
             return _exhaustive(auction, search_objective(auction))
-    starts = _ranked(auction, _relaxed_starts(auction, surrogate), deadline)
+    starts = _ranked(auction, deadline.within(_relaxed_starts(auction, surrogate)))
     return polish(auction, starts, deadline)
 
 
 def polish(auction: Auction, starts: Sequence[Floats], deadline: Deadline) -> Floats:
     """The best prices reached by local moves from the first few starts."""
-    objective, buyers = search_objective(auction), len(auction.buyers)
-    size = GRID_POINTS if auction.supply < MANY_UNITS else FINE_GRID_POINTS
-    state_grid = price_state_grid(auction, objective, starts[0], size)
-    points = max(len(state_grid.points), LEAST_COSTED_POINTS)
+    buyers = len(auction.buyers)
     if (
-        buyers * max(auction.supply, LEAST_COSTED_UNITS) * points**2 > MOST_SWEPT
+        buyers > MOST_SWEPT_BUYERS
+        or buyers * auction.supply > MOST_SWEPT_STATES
         or deadline.stops()
     ):
         return starts[0]
-
-    sweep = remembered(partial(_sweep, auction, state_grid, _candidate_offers(auction), deadline))
-    least_gain = PRICE_SWEEP_GAIN if buyers < MANY_BUYERS else COARSE_PRICE_SWEEP_GAIN
-    kept = max(1, min(MOST_RELAXED_STARTS, RELAXED_START_WORK // buyers))
-    swept = [
-        ascend(sweep, start, deadline, most_sweeps=MOST_SWEEPS, settled=gain_at_most(least_gain))
-        for start in [*starts[:kept], *_random_starts(auction)]
-    ]
-    found = _ranked(auction, [starts[0], *(last.state for last in swept)], Deadline())
-    if buyers > MOST_RESPONDING:
+    states, offers = price_states(auction, starts[0]), _candidate_offers(auction)
+    sweep = remembered(partial(_sweep, auction, states, offers, deadline))
+    least_gain = IMPROVEMENT if buyers <= FEW_BUYERS else SMALL_GAIN
+    chosen = [*starts[: max(start_count(buyers), 1)], *_random_starts(auction)]
+    swept = [ascend(sweep, start, deadline, least_gain)[0] for start in deadline.within(chosen)]
+    found = _ranked(auction, [starts[0], *swept])
+    if buyers > FEW_BUYERS:
         return found[0]
-    moved = [respond_in_turn(auction, objective, prices, deadline) for prices in found[:2]]
-    return _ranked(auction, [found[0], *moved], Deadline())[0]
+    respond = remembered(partial(respond_in_turn, auction, search_objective(auction)))
+    moved = [ascend(respond, prices, deadline)[0] for prices in found[:2]]
+    return _ranked(auction, [found[0], *moved])[0]
 
 
-def price_state_grid(auction: Auction, objective: Utility, prices: Floats, size: int) -> StateGrid:
-    """A state grid that is finest over the revenues that these prices are likely to bring."""
-    if is_linear(auction.seller, 0.0, auction.top_revenue):
-        return StateGrid.linear(auction.top_revenue, auction.supply)
-    if aversion := steep_aversion(auction):
-        return StateGrid.exponential(aversion, auction.supply)
+def price_states(auction: Auction, prices: Floats, size: int = GRID_POINTS) -> States:
+    """The states of a search. A grid is finest over the revenues that these prices may bring."""
+    if exact := ConstantAversion.of(auction):
+        return exact
     order = np.argsort(-prices, kind="stable")
     sales = np.cumsum(acceptance(auction, prices)[order])
     # A generous count of the sales down to each price: twice the mean, and two deviations.
-    likely = np.minimum(2 * sales + 2 * np.sqrt(sales), auction.supply)
-    typical = float(np.diff(likely, prepend=0.0) @ np.nan_to_num(prices[order], posinf=0.0))
-    return StateGrid.for_sales(
-        objective, auction.prices, auction.supply, GRID_HEADROOM * typical, size, auction.supply
-    )
+    many = np.minimum(2 * sales + 2 * np.sqrt(sales), auction.supply)
+    likely = float(np.diff(many, prepend=0.0) @ np.nan_to_num(prices[order], posinf=0.0))
+    return RevenueGrid.of(auction, auction.prices, auction.supply, likely, size)
 
 
 def _exhaustive(auction: Auction, objective: Utility) -> Floats:
@@ -141,17 +108,17 @@ def _exhaustive(auction: Auction, objective: Utility) -> Floats:
         revenue = np.sort(prices[accepts], axis=0)[-auction.supply :].sum(axis=0)
         chance = chances[accepts].prod(axis=0) * (1 - chances[~accepts]).prod(axis=0)
         values += chance * apply(objective, revenue)
-    best = prices[:, first_best(values, TIE * abs(values.max()))]
+    best = prices[:, first_best(values, SAME_AMOUNT * abs(values.max()))]
     return np.where(best > 0, best, np.inf)
 
 
 def _relaxed_starts(auction: Auction, surrogate: Floats) -> Iterator[Floats]:
     """Optima of the ex ante relaxation, for several linear objectives and supplies near k."""
-    objectives = [surrogate]
-    if len(auction.buyers) <= MOST_BUYERS_FOR_EXTRA_STARTS:
+    objectives = [
+        surrogate if surrogate.any() else auction.prices
+    ]  # 0 says nothing of whom to serve
+    if start_count(len(auction.buyers)):
         objectives += [apply(auction.seller, auction.prices), auction.prices]
-    elif not surrogate.any():  # a level tangent says nothing of whom to serve
-        objectives = [auction.prices]
     for objective in objectives:
         knapsack = Knapsack.of(auction, objective)
         for shift in SUPPLY_SHIFTS:
@@ -160,29 +127,24 @@ def _relaxed_starts(auction: Auction, surrogate: Floats) -> Iterator[Floats]:
 
 def _random_starts(auction: Auction) -> Iterator[Floats]:
     """Starts with each price drawn from its buyer's distribution, the same ones on every call."""
-    count = min(RANDOM_START_WORK // len(auction.buyers), MOST_RANDOM_STARTS)
-    draws = draw_values(auction, count, np.random.default_rng(0))
+    draws = draw_values(auction, start_count(len(auction.buyers)), np.random.default_rng(0))
     yield from np.where(draws > 0, draws, top_prices(auction))
 
 
-def _ranked(auction: Auction, candidates: Iterable[Floats], deadline: Deadline) -> list[Floats]:
-    """Distinct price vectors, best first by a quick evaluation of those that time allows."""
-    distinct = list({prices.tobytes(): prices for prices in candidates}.values())
-    if len(distinct) == 1:
-        return distinct
-    merits: list[float] = []
-    for prices in distinct:
-        if deadline.stops() or not deadline.affords(durations.price_evaluation(auction)):
-            break
-        merits.append(merit(auction, PostedPrices(prices, auction.units)))
-    return [distinct[at] for at in np.argsort(np.negative(merits), kind="stable")] or distinct
+def _ranked(auction: Auction, candidates: Iterable[Floats]) -> list[Floats]:
+    """The distinct price vectors, best first by a quick evaluation."""
+    merits: dict[bytes, float] = {}
+    for prices in candidates:
+        if (key := prices.tobytes()) not in merits:
+            merits[key] = merit(auction, PostedPrices(prices, auction.units))
+    return [np.frombuffer(key) for key in sorted(merits, key=merits.__getitem__, reverse=True)]
 
 
 def _candidate_offers(auction: Auction) -> dict[Distribution, tuple[Floats, Floats]]:
     """For each distribution, the prices to try and the chance that each is accepted."""
     offers = {}
     for buyer_class in auction.buyer_classes:
-        prices = useful_prices(buyer_class.distribution, MOST_SWEPT_PRICES)
+        prices = useful_prices(buyer_class.distribution, MANY_PRICES)
         offers[buyer_class.distribution] = (prices, buyer_class.distribution.at_least(prices))
     return offers
 
@@ -195,7 +157,7 @@ def _offer(distribution: Distribution, price: float) -> Step:
 
 def _sweep(
     auction: Auction,
-    state_grid: StateGrid,
+    states: States,
     offers: Mapping[Distribution, tuple[Floats, Floats]],
     deadline: Deadline,
     start: Floats,
@@ -204,15 +166,15 @@ def _sweep(
     order = [i for i in np.argsort(-start, kind="stable").tolist() if start[i] < np.inf]
     prices = start.copy()
 
-    def respond(position: int, continuation: Continuation) -> Step:
+    def respond(position: int, gain: Gains) -> Step:
         buyer = order[position]
         distribution = auction.buyers[buyer].values
         candidates, chances = offers[distribution]
-        gains = chances * continuation.gains(candidates, selling=True)
+        gains = chances * gain(candidates, 1)
         # Where no sale pays at this place, the top price moves the buyer to the front.
-        prices[buyer] = candidates[first_best(gains, continuation.noise)]
+        prices[buyer] = candidates[first_best(gains, SAME_AMOUNT * abs(gains.max()))]
         return _offer(distribution, prices[buyer])
 
     steps = [_offer(auction.buyers[buyer].values, start[buyer]) for buyer in order]
-    value = improve_backward(state_grid, steps, respond, deadline)
+    value = improve_backward(states, steps, respond, deadline)
     return prices, value

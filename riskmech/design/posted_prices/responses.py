@@ -9,29 +9,23 @@ Maximizing this over p serves both to derandomize price lotteries and to improve
 """
 
 from collections import defaultdict
-from functools import partial
 
 import numpy as np
 
 from riskmech.design.deadline import Deadline
-from riskmech.design.search.ascent import Iterate, ascend
+from riskmech.design.relaxation.greedy import POISSON_POINTS
 from riskmech.mechanisms.posted import RandomPrices
 from riskmech.model.arrays import Floats, first_best, spaced_indices
 from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Auction
 from riskmech.model.preferences import flattened
-from riskmech.model.tolerances import TIE
+from riskmech.model.tolerances import SAME_AMOUNT
 from riskmech.model.utility import Utility
 from riskmech.probability.counts import acceptance, add_counts, demand
-from riskmech.probability.marginal_gains import marginal_gains, poisson_counts
+from riskmech.probability.topk import marginal_gains, poisson_counts
 
-MOST_CANDIDATES = 400
-"""The prices that one best response chooses from."""
-
-MOST_SWEEPS = 6
-
-MOST_REVENUE_POINTS = 1_000
-"""The distribution of (R, m) is rounded to about this many points."""
+FEW_PRICES, MANY_PRICES = 200, 5_000
+"""The prices tried for one buyer, where each takes a table to judge and where it takes a number."""
 
 
 def useful_prices(distribution: Distribution, most: int) -> Floats:
@@ -64,36 +58,19 @@ def derandomize(
     seller = flattened(auction.seller, auction.top_revenue)
     unsettled = np.zeros(len(grid))
     for buyer in range(len(drawn)):
-        deadline.interrupt()
         unsettled += footprint(buyer)
     prices = np.full(len(drawn), np.inf)
-    for buyer in range(len(drawn)):
-        deadline.interrupt()
+    for buyer in deadline.each(range(len(drawn))):
         unsettled = np.maximum(unsettled - footprint(buyer), 0.0)
         rivals = poisson_counts(grid, unsettled, auction.supply)
         prices[buyer] = _best_price(auction, seller, prices, rivals, buyer, drawn[buyer])[0]
     return prices
 
 
-def respond_in_turn(
-    auction: Auction, objective: Utility, prices: Floats, deadline: Deadline
-) -> Floats:
-    """Let each buyer's price move to its best, place in the order included, until none moves."""
-    sweep = partial(_sweep, auction, objective, deadline)
-    return ascend(sweep, prices, deadline, most_sweeps=MOST_SWEEPS, settled=_unmoved).state
-
-
-def _unmoved(before: Iterate[Floats], after: Iterate[Floats]) -> bool:
-    return np.array_equal(before.state, after.state)
-
-
-def _sweep(
-    auction: Auction, objective: Utility, deadline: Deadline, start: Floats
-) -> tuple[Floats, float]:
-    """One best response for each buyer, lowest price first, and the value after the last."""
+def respond_in_turn(auction: Auction, objective: Utility, start: Floats) -> tuple[Floats, float]:
+    """A sweep in which each price, lowest first, moves to its best, place in the order included."""
     prices, value = start.copy(), -np.inf
     for buyer in np.argsort(start, kind="stable").tolist():
-        deadline.interrupt()
         prices[buyer] = np.inf
         prices[buyer], value = _best_price(auction, objective, prices, {}, buyer, start[[buyer]])
     return prices, value
@@ -112,7 +89,7 @@ def _best_price(
     It comes with the objective's expected value at that price. Ties go to a `preferred` price.
     """
     distribution, units = auction.buyers[buyer].values, auction.supply
-    candidates = np.concatenate([preferred, useful_prices(distribution, MOST_CANDIDATES)])
+    candidates = np.concatenate([preferred, useful_prices(distribution, FEW_PRICES)])
     candidates = candidates[(candidates > 0) & np.isfinite(candidates)]
     chances = defaultdict(list)
     for price, chance in zip(others.tolist(), acceptance(auction, others).tolist(), strict=True):
@@ -122,10 +99,10 @@ def _best_price(
         price: add_counts(demand(group, units), rivals.get(price, np.ones(1)), units)
         for price, group in chances.items()
     }
-    against = marginal_gains(counts, units, room=MOST_REVENUE_POINTS)
+    against = marginal_gains(counts, units, room=POISSON_POINTS)
     without = against.value(objective)
     if not candidates.size:
         return np.inf, without
     gains = distribution.at_least(candidates) * against.gains(objective, candidates)
-    best = first_best(gains, TIE * (abs(without) + gains.max()))
+    best = first_best(gains, SAME_AMOUNT * (abs(without) + gains.max()))
     return float(candidates[best]), without + float(gains[best])

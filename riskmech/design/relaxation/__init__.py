@@ -9,8 +9,7 @@ Independent buyers with the footprint q earn at least Φ(q), by Lemma 3.5 of *Me
 Risk Aversion*. So it is enough to find q and a bound B ≥ OPT with Φ(q) ≥ (1 − 1/e − ε)·B. The
 continuous greedy does that by solving one linear program over the polytope at each step.
 
-Read `polytope` (the linear program), `greedy` (the algorithm), `tangents` (a bound that is often
-tighter, for DSIC mechanisms), and then `ex_ante` (the same over any polytope). For a steep utility,
-`tilting` gives a bound in money, by `descent`. For a linear objective the relaxation is just a
-`knapsack`.
+Read `greedy` (the polytope and the algorithm), `tangents` (a bound that is often tighter, for DSIC
+mechanisms), and then `ex_ante` (the same over any polytope). For a steep utility, `tilting` gives a
+bound in money, by `descent`. For a linear objective the relaxation is just a `knapsack`.
 """

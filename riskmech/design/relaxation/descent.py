@@ -1,4 +1,8 @@
-"""L-BFGS with a diagonal preconditioner and a clock, for the searches that choose certificates."""
+"""L-BFGS with a diagonal preconditioner, for the searches that choose certificates.
+
+Each of those bounds holds a maximum over prices. The search smooths it, descends, and sharpens it
+again, a few times over. Its result is checked, so no step needs accuracy.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,9 +10,17 @@ from typing import Any
 import numpy as np
 import scipy
 
-from riskmech.design.deadline import Deadline
 from riskmech.model.arrays import Floats
-from riskmech.model.tolerances import DESCENT_ACCURACY
+from riskmech.model.tolerances import OPTIMALITY_GAP
+
+SEARCHED_PRICES = 100
+"""A smoothed maximum is taken over at most so many prices of one class of buyers."""
+
+ITERATIONS = 40
+"""The steps of L-BFGS for each degree of smoothing."""
+
+LEAST_CURVATURE = 1e-5
+"""Added to each curvature, to keep the preconditioner invertible."""
 
 LEAST_EXPONENT = -30
 """A smoothed maximum raises lower exponents to this, because arithmetic near underflow is slow."""
@@ -17,23 +29,16 @@ LEAST_EXPONENT = -30
 def descend(
     value_and_gradient: Callable[..., tuple[float, Floats]],
     start: Floats,
-    preconditioner: Floats,
-    iterations: int,
-    deadline: Deadline,
+    curvatures: Floats,
     limits: tuple[Any, Any] = (-np.inf, np.inf),
 ) -> Floats:
-    """A lower point within the limits. `preconditioner` is about the root of each curvature."""
+    """A lower point within the limits. `curvatures` are rough second derivatives."""
+    preconditioner = np.sqrt(curvatures + LEAST_CURVATURE)
 
     def scaled(point: Floats) -> tuple[float, Floats]:
         value, gradient = value_and_gradient(point.reshape(start.shape) / preconditioner)
         return value, (gradient / preconditioner).ravel()
 
-    def stop_in_time(intermediate_result: object) -> None:
-        if deadline.stops():
-            raise StopIteration
-
-    if deadline.stops():
-        return start
     lower, upper = ((limit * preconditioner).ravel() for limit in limits)
     minimize: Any = scipy.optimize.minimize  # its stubs have no overload for these options
     with np.errstate(all="ignore"):  # a trial step may overflow, and is then taken back
@@ -43,8 +48,7 @@ def descend(
             jac=True,
             method="L-BFGS-B",
             bounds=scipy.optimize.Bounds(lower, upper),
-            callback=stop_in_time,
-            options={"maxiter": iterations, "ftol": DESCENT_ACCURACY, "gtol": DESCENT_ACCURACY},
+            options={"maxiter": ITERATIONS, "ftol": OPTIMALITY_GAP, "gtol": OPTIMALITY_GAP},
         )
     point: Floats = np.clip(found.x.reshape(start.shape) / preconditioner, *limits)
     return point if np.isfinite(point).all() else start

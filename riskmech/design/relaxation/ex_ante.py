@@ -8,6 +8,7 @@ Each B(a) costs a linear program, so it is minimized by cutting planes. The maxi
 footprints found so far is a cheap model of B from below, and its least point is the next a.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -15,56 +16,43 @@ import numpy as np
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.majorants import TangentMajorant
 from riskmech.design.deadline import Deadline
-from riskmech.design.relaxation.greedy import continuous_greedy, poisson_gains
-from riskmech.design.relaxation.polytope import Polytope
+from riskmech.design.relaxation.greedy import Polytope, continuous_greedy, poisson_gains
 from riskmech.design.relaxation.tangents import lowest_point
 from riskmech.design.result import greedy_guarantee
+from riskmech.design.search.ascent import MOST_ROUNDS
 from riskmech.model.arrays import Floats
-from riskmech.model.errors import SolverError
 from riskmech.model.preferences import apply
-from riskmech.model.tolerances import TANGENT_FIT_GAP
-from riskmech.solver.linear import Simplex, Solution
-
-MOST_SOLVES = 10
+from riskmech.model.tolerances import SMALL_GAIN
+from riskmech.solver.linear import Simplex
 
 
 def fit_tangent(polytope: Polytope, deadline: Deadline | None = None) -> tuple[list[Floats], Bound]:
     """The polytope's optima under several tangent majorants, and the least of their bounds."""
-    simplex, deadline = Simplex(polytope.program), deadline or Deadline()
+    deadline = deadline or Deadline()
+    rounds = _cutting_planes(polytope, deadline)
+    solved = [next(rounds)]  # without a first optimum there is nothing to keep, so this may fail
+    with deadline.attempt():
+        for later in rounds:
+            solved.append(later)  # those before a failure are kept
+    return [point for point, _ in solved], min(bound for _, bound in solved)
+
+
+def _cutting_planes(polytope: Polytope, deadline: Deadline) -> Iterator[tuple[Floats, Bound]]:
+    """The optimum and its bound at one intercept after another, while the model promises a gain."""
+    simplex, intercept = Simplex(polytope.program), 0.0
     top_utility = float(apply(polytope.instance.seller, polytope.top))
-    points: list[Floats] = []
-    bounds: list[Bound] = []
-    intercept = 0.0
-    for _ in range(MOST_SOLVES):
+    footprints: list[Floats] = []
+    for _ in range(MOST_ROUNDS):
         objective = polytope.sales.T @ _surrogate(polytope, intercept)
-        try:
-            found = simplex.maximize(objective, seconds=deadline.left)
-        except SolverError:
-            if not (points and deadline.stopped_solver()):
-                raise
-            break
-        duals = timely_duals(simplex, objective, found, deadline)
+        found = simplex.maximize(objective, seconds=deadline.left)
+        duals = simplex.least_duals(objective, found)
         certificate = polytope.certify(TangentMajorant(intercept), duals)
-        points.append(found.point)
-        bounds.append(Bound.of(polytope.instance, certificate))
-        reached = intercept + found.value
-
-        footprints = np.array([polytope.sales @ point for point in points])
-        model = partial(_bound_on_footprints, polytope, footprints)
-        intercept = lowest_point(model, top_utility, Deadline())
-        if model(intercept) >= reached * (1 - TANGENT_FIT_GAP) or deadline.stops():
-            break
-    return points, min(bounds)
-
-
-def timely_duals(
-    simplex: Simplex, objective: Floats, found: Solution, deadline: Deadline
-) -> Floats:
-    """The `least_duals` of a solution. If time leaves only its own duals, the clock notes that."""
-    duals = simplex.least_duals(objective, found)
-    if duals is found.duals:
-        deadline.stopped_solver()
-    return duals
+        yield found.point, Bound.of(polytope.instance, certificate)
+        footprints.append(polytope.sales @ found.point)
+        model = partial(_bound_on_footprints, polytope, np.array(footprints))
+        reached, intercept = intercept + found.value, lowest_point(model, top_utility)
+        if model(intercept) >= reached * (1 - SMALL_GAIN) or deadline.stops():
+            return
 
 
 def _surrogate(polytope: Polytope, intercept: float) -> Floats:

@@ -12,41 +12,30 @@ checked exactly, so none of this needs accuracy.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import scipy
 from attrs import frozen
 
 from riskmech.analysis.bounds.certificates import Bound
-from riskmech.analysis.bounds.dsic import optimal_surrogate
+from riskmech.analysis.bounds.dsic import myerson_revenue
 from riskmech.analysis.bounds.tilted import Tilt, TiltedCertificate, renyi_order
 from riskmech.design.deadline import Deadline
-from riskmech.design.relaxation.descent import LEAST_EXPONENT, descend
-from riskmech.design.relaxation.tangents import best_intercept, myerson_seconds, tangent_bound
-from riskmech.model.arrays import Floats, spaced_indices, tail_sums
+from riskmech.design.relaxation.descent import LEAST_EXPONENT, SEARCHED_PRICES, descend
+from riskmech.design.relaxation.tangents import best_intercept, tangent_bound
+from riskmech.model.arrays import Floats, coarse, spaced_indices, tail_sums
 from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Auction
 from riskmech.model.preferences import ExponentialForm, exponential_form
-from riskmech.model.tolerances import LEAST_TILT_CURVATURE, LEAST_TILTED_MASS, NEAR_ZERO
+from riskmech.model.tolerances import NEAR_ZERO
 
 NORMS = (15, 50, 200, 1000)
 """The exponents p of the smoothed maximum, in turn."""
 
-ITERATIONS = 50
-"""The steps of L-BFGS for each of them."""
-
-MOST_CLASSES, POOLS = 32, 6
-"""Beyond the first number, the classes are pooled into the second, and each pool shares a θ."""
-
-MOST_VALUES, THRESHOLDS = 128, 80
-"""The values of one class at which θ is free, and the size of the grid of t."""
-
-LEAST_STEEPNESS = 0.05
-"""While a × revenue is below this, the tangent bound is as good as any tilt."""
-
-TILT_RUNS = 4
-"""Setting up a tilt and checking it take as long as so many runs of Myerson's auction."""
+MOST_POOLS = 32
+"""More classes of buyers than this are pooled by their means, and each pool shares a θ."""
 
 
 def quick_bound(auction: Auction, deadline: Deadline, intercept: float | None = None) -> Bound:
@@ -54,39 +43,30 @@ def quick_bound(auction: Auction, deadline: Deadline, intercept: float | None = 
     intercept = best_intercept(auction, deadline) if intercept is None else intercept
     tangent = tangent_bound(auction, intercept)
     form = exponential_form(auction.seller, 0.0)
-    if form is None or auction.supply == 1:
+    if form is None or auction.supply == 1 or not tangent.value:
         return tangent
-    if form.aversion * form.scaled(np.array(tangent.money)) < LEAST_STEEPNESS:
+    if deadline.cut_short or deadline.stops():
         return tangent
-    seconds = myerson_seconds(auction, deadline)
-    if not deadline.affords(TILT_RUNS * seconds):
-        return tangent
-    tilt = best_tilt(auction, form, deadline.leaving(2 * seconds))
+    tilt = deadline.last(tilts(auction, form))
     return min(tangent, Bound.of(auction, TiltedCertificate(tilt)))
 
 
-def best_tilt(auction: Auction, form: ExponentialForm, deadline: Deadline) -> Tilt:
-    """A product distribution whose bound is nearly the least."""
+def tilts(auction: Auction, form: ExponentialForm) -> Iterator[Tilt]:
+    """Product distributions for one norm after another. The last has nearly the least bound."""
     pools = _pools(auction)
     smoothed = _SmoothedTilt.of(auction, form, pools)
     exponents = np.zeros(smoothed.values.shape)
     for norm in NORMS:
         volumes = smoothed.sizes[:, None] * smoothed.tilted(exponents)
-        exponents = descend(
-            lambda point, norm=norm: smoothed.value_and_gradient(point, norm),
-            exponents,
-            np.sqrt(volumes + LEAST_TILT_CURVATURE),
-            ITERATIONS,
-            deadline,
-        )
-    tilt: dict[int, tuple[float, ...]] = {}
-    for pool, own_exponents in zip(pools, exponents, strict=True):
-        for index in pool.classes:
-            true = auction.buyer_classes[index].distribution
-            own = np.interp(true.support, pool.centres, own_exponents[: len(pool.centres)])
-            masses = scipy.special.softmax(np.log(true.masses) - own)
-            tilt[index] = tuple(np.maximum(masses, LEAST_TILTED_MASS).tolist())
-    return tuple(tilt[index] for index in range(len(tilt)))
+        exponents = descend(partial(smoothed.value_and_gradient, norm=norm), exponents, volumes)
+        tilt: dict[int, tuple[float, ...]] = {}
+        for pool, own_exponents in zip(pools, exponents, strict=True):
+            for index in pool.classes:
+                true = auction.buyer_classes[index].distribution
+                own = np.interp(true.support, pool.centres, own_exponents[: len(pool.centres)])
+                masses = scipy.special.softmax(np.log(true.masses) - own)
+                tilt[index] = tuple(np.maximum(masses, NEAR_ZERO).tolist())
+        yield tuple(tilt[index] for index in range(len(tilt)))
 
 
 @frozen(eq=False)
@@ -104,13 +84,13 @@ def _pools(auction: Auction) -> list[_Pool]:
     classes = auction.buyer_classes
     by_mean = np.argsort([own.distribution.mean for own in classes], kind="stable")
     pools = []
-    for part in np.array_split(by_mean, len(classes) if len(classes) <= MOST_CLASSES else POOLS):
+    for part in np.array_split(by_mean, min(len(classes), MOST_POOLS)):
         members = [classes[index] for index in part.tolist()]
         pooled = Distribution.from_weights(
             np.concatenate([own.distribution.support for own in members]),
             np.concatenate([len(own.members) * own.distribution.masses for own in members]),
         )
-        rounded = pooled.coarsened(MOST_VALUES)
+        rounded = pooled.coarsened(SEARCHED_PRICES)
         cells = np.searchsorted(rounded.support, pooled.support, "right") - 1
         centres = np.bincount(cells, pooled.masses * pooled.support) / rounded.masses
         pools.append(
@@ -142,17 +122,17 @@ class _SmoothedTilt:
         for row, pool in enumerate(pools):
             values[row, : len(pool.centres)] = pool.rounded.support
             masses[row, : len(pool.centres)] = pool.rounded.masses
-        revenue = optimal_surrogate(auction, auction.prices)
+        revenue = myerson_revenue(auction)
         price = min(revenue / auction.supply, values.max()) or auction.prices[-1]
         listed = np.unique(values)
         grid = np.concatenate(
             [
-                np.linspace(0, 2 * price, THRESHOLDS // 2),
-                np.geomspace(price / 4, max(listed[-1], price), THRESHOLDS // 4),
-                listed[spaced_indices(len(listed), THRESHOLDS // 4)],
+                np.linspace(0, 2 * price, SEARCHED_PRICES // 2),
+                np.geomspace(price / 4, max(listed[-1], price), SEARCHED_PRICES // 4),
+                listed[spaced_indices(len(listed), SEARCHED_PRICES // 4)],
             ]
         )
-        grid = np.unique(grid.astype(np.float32) if grid.max() < 1e38 else grid).astype(float)
+        grid = np.unique(coarse(grid)) * grid.max()
         margins = np.log(np.maximum(values[:, None, :] - grid[:, None], NEAR_ZERO))
         sizes = np.array([float(pool.size) for pool in pools])
         return cls(

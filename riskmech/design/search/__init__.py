@@ -7,6 +7,6 @@ With every other offer fixed, E U(revenue) is linear in the distribution of one 
 So the best offer to that buyer is easy to find, and sweeping through the buyers never lowers the
 value. The search only proposes mechanisms. They are evaluated afresh, and no bound depends on it.
 
-Read `ascent` (the loop of sweeps), `objective` (what is maximized), and then `state_grid` (the
-dynamic program that gives the gains). `recentring` is the outer loop of the exact designers.
+Read `ascent` (the loop of sweeps), `objective` (what is maximized), and then `continuation` (the
+dynamic program that gives the gains).
 """

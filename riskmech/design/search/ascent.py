@@ -1,42 +1,54 @@
-"""Coordinate ascent: repeat a sweep of best responses until it gains nothing.
+"""The two loops of a search: coordinate ascent, and solving again around the best design so far.
 
 A *sweep* maps a state x (prices, or menus and an order) to a new state and that state's value:
 
     (x_{t+1}, f_{t+1}) = sweep(x_t),    with f_0 = −∞ because the start is not evaluated.
 
-It must leave its argument unchanged. The ascent ends when `settled` holds of two successive
-iterates, after `most_sweeps` sweeps, or when time is up. The deadline is consulted just before
-each sweep, so an ascent that has finished is never reported as cut short. A long sweep may also
-consult it with `Deadline.interrupt`, and is then discarded.
+It must leave its argument unchanged. A sweep that runs out of time raises `OutOfTimeError`, and is
+discarded.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Generic, TypeAlias, TypeVar
+from collections.abc import Callable
+from typing import TypeAlias, TypeVar
 
-from attrs import frozen
-
-from riskmech.design.deadline import Deadline, OutOfTimeError
+from riskmech.design.deadline import Deadline
+from riskmech.design.result import Design, M, best_of
 from riskmech.model.arrays import Floats
+from riskmech.model.tolerances import IMPROVEMENT
 
 State = TypeVar("State")
-
-
-@frozen(eq=False)
-class Iterate(Generic[State]):
-    """A state of the search, and its value."""
-
-    state: State
-    value: float
-
-
 Sweep: TypeAlias = Callable[[State], tuple[State, float]]
-StoppingRule: TypeAlias = Callable[[Iterate[State], Iterate[State]], bool]
+
+MOST_ROUNDS = 12
+"""A loop that has not settled ends after so many sweeps, or solves."""
+
+PRICES_IN_STARTS = 100
+"""A search has as many starts of each kind as hold so many prices together."""
+
+FIRST_LOSS_CAP, LAST_LOSS_CAP = 1e2, 1e8
+"""`recentre` clips losses at 100 times the objective's scale, and raises that cap up to 10⁸."""
 
 
-def gain_at_most(share: float) -> StoppingRule[State]:
-    """The rule that stops once f_{t+1} − f_t ≤ share·|f_{t+1}|."""
-    return lambda before, after: after.value - before.value <= share * abs(after.value)
+def ascend(
+    sweep: Sweep[State], start: State, deadline: Deadline, least_gain: float = IMPROVEMENT
+) -> tuple[State, float]:
+    """The best state and its value, after sweeps that go on while one gains this share."""
+    best, value = start, -math.inf
+    with deadline.attempt():
+        for _ in deadline.each(range(MOST_ROUNDS)):
+            state, reached = sweep(best)
+            is_settled = reached - value <= least_gain * abs(reached)
+            if reached >= value:
+                best, value = state, reached
+            if is_settled:
+                break
+    return best, value
+
+
+def start_count(prices: int) -> int:
+    """How many starts of one kind a search over so many prices can afford. It may be 0."""
+    return min(MOST_ROUNDS, PRICES_IN_STARTS // prices)
 
 
 def remembered(sweep: Sweep[Floats]) -> Sweep[Floats]:
@@ -51,37 +63,27 @@ def remembered(sweep: Sweep[Floats]) -> Sweep[Floats]:
     return once
 
 
-def iterates(
-    sweep: Sweep[State],
-    start: State,
+def recentre(
+    start: Design[M],
+    solve: Callable[[float, float], Design[M]],
+    is_done: Callable[[Design[M]], bool],
     deadline: Deadline,
-    *,
-    most_sweeps: int,
-    settled: StoppingRule[State],
-) -> Iterator[Iterate[State]]:
-    """The result of each sweep in turn, for a search whose sweeps can also lose value."""
-    before = Iterate(start, -math.inf)
-    for _ in range(most_sweeps):
-        if deadline.stops():
-            return
-        try:
-            after = Iterate(*sweep(before.state))
-        except OutOfTimeError:
-            return
-        yield after
-        if settled(before, after):
-            return
-        before = after
+) -> Design[M]:
+    """The best of `start` and the results of a linear program, `solve(reference, loss cap)`.
 
-
-def ascend(
-    sweep: Sweep[State],
-    start: State,
-    deadline: Deadline,
-    *,
-    most_sweeps: int,
-    settled: StoppingRule[State],
-) -> Iterate[State]:
-    """The last of the `iterates`, or the start with value −∞ if there was no time for a sweep."""
-    found = list(iterates(sweep, start, deadline, most_sweeps=most_sweeps, settled=settled))
-    return found[-1] if found else Iterate(start, -math.inf)
+    A centred utility has digits only near its reference, and its losses far below it are too large
+    for a solver. So the reference follows the best certainty equivalent, and losses are clipped,
+    less and less if a solve gains nothing. Each result is evaluated and bounded under the true
+    utility, so the clipping can cost a solve but cannot falsify a claim.
+    """
+    best, cap = start, FIRST_LOSS_CAP
+    with deadline.attempt():
+        for _ in range(MOST_ROUNDS):
+            if is_done(best) or cap > LAST_LOSS_CAP or deadline.stops():
+                break
+            reference = best.certainty_equivalent or best.certainty_equivalent_bound
+            found = solve(reference, cap)
+            if found.certainty_equivalent <= reference:
+                cap *= FIRST_LOSS_CAP
+            best = best_of([best, found])
+    return best

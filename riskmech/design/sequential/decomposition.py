@@ -24,17 +24,17 @@ from riskmech.analysis.bounds.majorants import TangentMajorant
 from riskmech.analysis.bounds.menu_space import Terms, class_indices, menu_spaces
 from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation.tangents import lowest_point
-from riskmech.design.result import Design, assemble
+from riskmech.design.result import Design, assemble, timely_estimate
+from riskmech.design.search.ascent import MOST_ROUNDS
 from riskmech.design.sequential.menu_program import QUICK_ENTRIES, MenuBlock, needed_rows
 from riskmech.design.sequential.menu_search import Responder, polished
-from riskmech.design.timely import timely_estimate
 from riskmech.mechanisms.sequential import Sequential
 from riskmech.model.arrays import Floats
 from riskmech.model.instance import Auction
 from riskmech.model.preferences import apply
 
-MOST_ROUNDS, MODEL_GAP = 5, 1e-3
-"""Rounds stop after so many, or once the model says that no (a, μ) lowers B by this share."""
+MODEL_GAP = 1e-3
+"""Rounds stop once the model says that no (a, μ) lowers B by this share."""
 
 
 def class_by_class(
@@ -128,7 +128,7 @@ class _Model:
     def best_charge(self, surrogate: Floats) -> float:
         """The μ at which B(a, μ) is least. B is convex in μ, and at least a + μ·k."""
         highest = self.value(surrogate, 0.0) / self.auction.supply
-        return lowest_point(lambda charge: self.value(surrogate, charge), highest, Deadline())
+        return lowest_point(lambda charge: self.value(surrogate, charge), highest)
 
     def least(self, intercept: float) -> float:
         """The least B(a, μ) with this a."""
@@ -140,7 +140,7 @@ class _Model:
         if self.terms.is_neutral(self.auction):
             return 0.0
         top = float(apply(self.auction.seller, self.terms.revenue_range(self.auction)[1]))
-        return lowest_point(self.least, top, Deadline())
+        return lowest_point(self.least, top)
 
 
 def _gains(surrogate: Floats, charge: float) -> Floats:

@@ -72,7 +72,7 @@ def _surplus_intercept(auction: Auction, terms: Terms) -> float:
         return intercept + float(sales @ linearized(auction, terms, TangentMajorant(intercept))[1])
 
     top = float(apply(auction.seller, terms.revenue_range(auction)[1]))
-    return lowest_point(bound, top, Deadline())
+    return lowest_point(bound, top)
 
 
 def _participation_only(space: MenuSpace, slope: float) -> tuple[float, ...]:

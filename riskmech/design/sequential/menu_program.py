@@ -38,7 +38,7 @@ from riskmech.analysis.bounds.menu_space import (
     grid_terms,
     menu_spaces,
 )
-from riskmech.design.relaxation.polytope import Polytope
+from riskmech.design.relaxation.greedy import Polytope
 from riskmech.mechanisms.menus import Menu
 from riskmech.model.arrays import Bools, Floats, Ints
 from riskmech.model.distribution import Distribution

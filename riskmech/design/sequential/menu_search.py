@@ -21,14 +21,21 @@ import numpy as np
 
 from riskmech.analysis.bounds.menu_space import OVERFLOWING_UTILITY, Terms, class_indices
 from riskmech.design.deadline import Deadline
-from riskmech.design.search.objective import search_objective, steep_aversion
-from riskmech.design.search.state_grid import Continuation, StateGrid, improve_backward
+from riskmech.design.search.ascent import ascend
+from riskmech.design.search.continuation import (
+    ConstantAversion,
+    Gains,
+    RevenueGrid,
+    States,
+    improve_backward,
+)
 from riskmech.design.sequential.menu_program import QUICK_ENTRIES, MenuBlock, count_entries
 from riskmech.mechanisms.menus import Menu, menu_step
 from riskmech.mechanisms.sequential import Sequential
 from riskmech.model.arrays import Floats, ten_digits
 from riskmech.model.instance import Auction
-from riskmech.model.tolerances import IMPROVEMENT
+from riskmech.model.tolerances import IMPROVEMENT, SMALL_GAIN
+from riskmech.model.utility import CARA
 from riskmech.probability.chain import Step
 from riskmech.solver.linear import GLOP_TOLERANCE, Simplex
 
@@ -43,12 +50,6 @@ MOST_PERMUTED = 4
 
 MOST_POLISHED, MOST_POLISHED_VARIABLES = 2_000, 1_000_000
 """With more buyers, or more values × payments among them, the menus are only put in order."""
-
-MOST_SWEEPS, LEAST_GAIN = 8, 3e-4
-"""A search over menus stops after so many passes, or once one gains at most this share."""
-
-REVENUE_POINTS = 256
-"""The size of the grid of revenues on which continuation values are kept."""
 
 # One buyer's best menu.
 
@@ -160,45 +161,41 @@ def polished(
     if len(start) > MOST_POLISHED or variables > MOST_POLISHED_VARIABLES or deadline.stops():
         return best, "sequence of menus"
     classes = class_indices([responder.space for responder in responders])
-    state_grid, grid = _state_grid(auction, terms, start), np.array(terms.payments)
+    states, grid = _states(auction, terms, start), np.array(terms.payments)
     few = len(start) <= MOST_PERMUTED
+
+    def sweep(sequence: Sequential) -> tuple[Sequential, float]:
+        menus = list(sequence.menus)
+        order = sequence.order if few else highest_payment_first(auction, menus)
+
+        def respond(position: int, gain: Gains) -> Step:
+            """Replace the menu at this position by the best one. If the solver fails, it stays."""
+            buyer, gains = order[position], np.append(gain(grid, 1), gain(grid, 0))
+            responder = responders[classes[buyer]]
+            with deadline.attempt():
+                menus[buyer] = responder.menu(responder.relaxed(gains)[0])
+            return menu_step(auction.buyers[buyer].values, menus[buyer])
+
+        steps, value = _steps(auction, menus), -np.inf
+        with deadline.attempt():  # if time ends the sweep, its responses so far only gain
+            value = improve_backward(states, [steps[i] for i in order], respond, deadline)
+        return Sequential(menus, auction.units, order), value
+
     every_order = few and count_entries(auction, terms) <= QUICK_ENTRIES
-    menus, order, best_value = list(start), list(best.order), -np.inf
-
-    def respond(position: int, continuation: Continuation) -> Step:
-        """Replace the menu at this position by the best one. If the solver fails, it stays."""
-        buyer = order[position]
-        gains = np.concatenate([continuation.gains(grid, selling=s) for s in (True, False)])
-        gains[np.abs(gains) <= continuation.noise] = 0.0
-        responder = responders[classes[buyer]]
-        with deadline.attempt():
-            menus[buyer] = responder.menu(responder.relaxed(gains)[0])
-        return menu_step(auction.buyers[buyer].values, menus[buyer])
-
-    with deadline.attempt():
-        for first_order in _distinct_orders(classes) if every_order else [best.order]:
-            menus, value = list(start), -np.inf
-            for _ in range(MOST_SWEEPS):
-                order = list(first_order) if few else highest_payment_first(auction, menus)
-                steps, before = _steps(auction, menus), value
-                value = improve_backward(state_grid, [steps[i] for i in order], respond, deadline)
-                if value > best_value + IMPROVEMENT * abs(value):
-                    best, best_value = Sequential(menus, auction.units, order), value
-                if value - before <= LEAST_GAIN * abs(value):
-                    break
-    if best_value == -np.inf:  # time ended the first sweep, and its responses so far only gain
-        best = Sequential(menus, auction.units, order)
+    best_value = -np.inf
+    for order in deadline.within(_distinct_orders(classes)) if every_order else [best.order]:
+        first = Sequential(start, auction.units, order)
+        found, value = ascend(sweep, first, deadline, SMALL_GAIN)
+        if best_value == -np.inf or value - best_value > IMPROVEMENT * abs(value):
+            best, best_value = found, value
     return best, "polished sequence of menus"
 
 
-def _state_grid(auction: Auction, terms: Terms, menus: Sequence[Menu]) -> StateGrid:
+def _states(auction: Auction, terms: Terms, menus: Sequence[Menu]) -> States:
     """The states (units sold, revenue so far) over which the seller's utility is tracked."""
     if terms.is_neutral(auction):
-        return StateGrid.linear(terms.payments[-1], auction.supply)
-    if aversion := steep_aversion(auction):
-        return StateGrid.exponential(aversion, auction.supply)
-    typical = 2 * mean_revenue(auction, menus) + terms.payments[-1]
-    grid, payers = np.array(terms.payments), terms.payers(auction)
-    return StateGrid.for_sales(
-        search_objective(auction), grid, auction.supply, typical, REVENUE_POINTS, payers
-    )
+        return ConstantAversion(0.0, auction.supply)
+    if isinstance(auction.seller, CARA):
+        return ConstantAversion(auction.seller.a, auction.supply)
+    likely = 2 * mean_revenue(auction, menus) + terms.payments[-1]
+    return RevenueGrid.of(auction, np.array(terms.payments), terms.payers(auction), likely)

@@ -13,7 +13,7 @@ the buyers in turn, while units remain, is a mechanism. The candidates are, chea
    by best responses (`menu_search`).
 3. The relaxation with every incentive row (`menu_program`), polished likewise, and the paper's
    constructions from its menus (`theorems`). These prove the guarantee, so a large auction tries
-   them only if its ratio is still below that.
+   them only if its ratio is still below that, and the program fits in memory.
 
 The clock is read between steps. If it runs out or a solver fails, the candidates so far compete.
 """
@@ -78,8 +78,9 @@ def design_sequential(
         apply. That is γ(k) for a linear seller, and at least (1 − 1/e)²γ(k) − `eps` for any
         other. The paper gives none for a risk-averse seller under interim participation, so there
         it is 0. If time runs out or the solver fails, `cut_short` says which, and the result is the
-        best found until then. A large auction is solved class by class, as `method` says. In both
-        cases the guarantee is stated only if the ratio meets it.
+        best found until then. A large auction is solved class by class, as `method` says. The
+        bound covers the BIC mechanisms with this grid and participation rule, and a guarantee is
+        stated only if the ratio meets it.
 
     Raises
     ------

@@ -4,8 +4,8 @@ All start from the ex ante relaxation, which asks for truthful menus with Σᵢ 
 The interim menus of any BIC mechanism qualify, so it gives a bound B on all those on the same grid.
 
 * For a linear seller it is one linear program, and the menus' expected revenue is optimal.
-* For a risk-averse seller under ex post participation, the menus' Poisson limit Φ is at least
-  (1 − ε)(1 − 1/e)·B.
+* For a risk-averse seller under ex post participation, the menus are worth at least
+  (1 − ε)(1 − 1/e)·B when each payment occurs an independent Poisson number of times.
 * For a risk-averse seller under interim participation, B comes from a tangent to U, and the menus
   carry no guarantee.
 
@@ -22,11 +22,10 @@ from riskmech.analysis.bounds.bic import linearized
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.menu_space import Terms
 from riskmech.design.deadline import Deadline
-from riskmech.design.relaxation.ex_ante import certified_point, fit_tangent, timely_duals
-from riskmech.design.result import Design, M, assemble
+from riskmech.design.relaxation.ex_ante import certified_point, fit_tangent
+from riskmech.design.result import Design, M, assemble, timely_estimate
 from riskmech.design.sequential.menu_program import MenuProgram
 from riskmech.design.sequential.menu_search import highest_payment_first, mean_revenue
-from riskmech.design.timely import timely_estimate
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.model import checks
@@ -64,7 +63,7 @@ class ExAnteMenus:
             revenue = polytope.sales.T @ linearized(auction, terms, None)[1]
             simplex = Simplex(polytope.program)
             found = simplex.maximize(revenue, seconds=deadline.left)
-            duals = timely_duals(simplex, revenue, found, deadline)
+            duals = simplex.least_duals(revenue, found)
             point, bound = found.point, Bound.of(auction, problem.certify(None, duals))
         elif terms.participation == "interim":
             points, bound = fit_tangent(polytope, deadline)

@@ -16,7 +16,6 @@ where OPT is the best mixture of deterministic DSIC mechanisms. The algorithm:
 `design_item_prices` goes beyond the paper: it rounds the soft pricing to fixed prices, and improves
 them by local search.
 
-Read `market_program` (the soft pricings), `item_prices` (the designers), `market_search` (the local
-search) and `best_price` (its one step). The mechanisms are in `mechanisms.items`, the copies in
-`mechanisms.copies`, and the upper bound in `analysis.bounds.market`.
+Read `item_prices` (the soft pricings and the designers), `market_search` (the local search), and
+then `best_price` (one step of that search).
 """

@@ -16,18 +16,18 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import frozen
 
-from riskmech.mechanisms.choice_model import ChoiceModel, Offer
-from riskmech.mechanisms.tie_rule import tie_tolerance_of, wins_tie
+from riskmech.mechanisms.choice_model import ChoiceModel, Offer, tie_tolerance_of, wins_tie
 from riskmech.model.arrays import Bools, Floats, first_best, spaced_indices
 from riskmech.model.distribution import Distribution
 from riskmech.model.preferences import apply
-from riskmech.model.tolerances import CANDIDATE_PRICE_DIGITS, ITEM_PRICE_TIE, ITEM_PRICE_UNDERCUT
+from riskmech.model.tolerances import AGREEMENT, IMPROVEMENT
 from riskmech.model.utility import Utility
 
-FEW_SCENARIOS = 100
-CANDIDATES_FOR_FEW_SCENARIOS = 500
-CANDIDATES_FOR_MANY_SCENARIOS = 40
-"""The most values, and the most prices that tie with another item, that are tried as a price."""
+MOST_CANDIDATES, LEAST_CANDIDATES = 500, 40
+"""The prices tried for an item, which are fewer the more scenarios there are."""
+
+UNDERCUT = 1e-6
+"""An item's price is lowered by this share to win a tie that it would lose."""
 
 TIE_CLEARANCE = 2.0
 """Surpluses this many tie tolerances apart never round to the same number."""
@@ -92,7 +92,7 @@ def _choose(
     no_offer = len(candidates) if offered else 0
     prices = np.concatenate([candidates[:no_offer], [np.inf], candidates[no_offer:]])
     gains = np.concatenate([gains[:no_offer], [0.0], gains[no_offer:]])
-    best = first_best(gains, ITEM_PRICE_TIE * (without_item + gains.max()))
+    best = first_best(gains, IMPROVEMENT * (without_item + gains.max()))
     return float(prices[best]), without_item + float(gains[best])
 
 
@@ -100,15 +100,14 @@ def _candidates(
     distribution: Distribution, current: float, surpluses: Floats, scenarios: int
 ) -> Floats:
     """The current price, the values, and the prices at or just under a tie with another item."""
-    few = scenarios <= FEW_SCENARIOS
-    most = CANDIDATES_FOR_FEW_SCENARIOS if few else CANDIDATES_FOR_MANY_SCENARIOS
+    most = MOST_CANDIDATES if scenarios <= 2 * LEAST_CANDIDATES else LEAST_CANDIDATES
     values = _at_most(most, distribution.support)
     differences = (values[:, None] - _at_most(most, surpluses)).ravel()
-    decimals = CANDIDATE_PRICE_DIGITS - int(np.floor(np.log10(distribution.values[-1] or 1.0)))
-    distinct = differences[np.unique(differences.round(decimals), return_index=True)[1]]
+    rounded = np.round(differences / (AGREEMENT * distribution.values[-1] or 1.0))
+    distinct = differences[np.unique(rounded, return_index=True)[1]]
     ties = _at_most(most, distinct[distinct > 0])
     steps = np.append(values, ties)
-    undercuts = steps * (1 - ITEM_PRICE_UNDERCUT) if 2 * len(ties) < most else np.empty(0)
+    undercuts = steps * (1 - UNDERCUT) if 2 * len(ties) < most else np.empty(0)
     candidates = np.concatenate([[current], steps, undercuts])
     return np.asarray(candidates[(candidates > 0) & (candidates < np.inf)])
 

@@ -10,24 +10,25 @@ other buyers come from a list of *scenarios*, which are weighted value profiles:
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from attrs import frozen
 
 from riskmech.analysis import profiles
-from riskmech.design.deadline import Deadline, OutOfTimeError
-from riskmech.design.search.ascent import StoppingRule, ascend, gain_at_most, remembered
+from riskmech.design.deadline import Deadline
+from riskmech.design.search.ascent import ascend, remembered, start_count
 from riskmech.design.search.objective import search_objective
 from riskmech.design.unit_demand.best_price import Turn, best_price
+from riskmech.mechanisms.choice_model import preference_order, tie_tolerance_of
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
 from riskmech.mechanisms.posted import PriceLottery
-from riskmech.mechanisms.tie_rule import preference_order, tie_tolerance_of
 from riskmech.model.arrays import Bools, Floats, Ints, ten_digits
 from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Market
-from riskmech.model.tolerances import IMPROVEMENT, ITEM_SWEEP_GAIN
+from riskmech.model.tolerances import IMPROVEMENT
 from riskmech.model.utility import Utility
 
 FEWEST_SCENARIOS = 30
@@ -37,11 +38,6 @@ SWEEP_WORK = 60_000_000
 
 SAMPLE_DIVISORS = (4, 4, 2, 1, 1)
 """Each sampled sweep draws the affordable number of scenarios, divided by one of these."""
-
-MOST_SWEEPS = 40
-MOST_RANDOM_STARTS = 12
-RANDOM_START_PRICES = 60
-"""The random starts of the exact search hold at most this many prices together."""
 
 MOST_BUYERS_FOR_EVERY_ORDER = 3
 """With more buyers, the exact search tries only one order and its reverse."""
@@ -57,17 +53,33 @@ class _Scenarios:
 
 def polished_prices(
     market: Market, soft: RandomItemPrices, rng: np.random.Generator, deadline: Deadline
-) -> Iterator[ItemPrices]:
-    """The rounded soft pricing, and then its improvement, for the caller to evaluate."""
+) -> list[ItemPrices]:
+    """The rounded soft pricing, and then any improvement on it, for the caller to evaluate."""
     buyers, items = market.shape
-    objective = search_objective(market)
-    start = _rounded(market, soft)
-    yield start
+    start, sweep = (
+        _rounded(market, soft),
+        partial(_sweep, market, search_objective(market), deadline),
+    )
     affordable = min(MOST_SCENARIOS, SWEEP_WORK // (buyers * items) ** 2)
+    best, best_value = start, -np.inf
     if buyers == 1 or profiles.count_profiles(market) <= MOST_SCENARIOS:
-        yield _exact_search(market, objective, start, rng, deadline)
+        scenarios = _every_scenario(market)
+        starts = [np.array(start.prices), *_random_starts(market, rng)]
+        for order in _orders_to_try(start.order):
+            in_order = remembered(partial(sweep, order, scenarios))
+            for prices, value in (ascend(in_order, own, deadline) for own in starts):
+                if value > best_value * (1 + IMPROVEMENT):
+                    best, best_value = ItemPrices(prices, order), value
     elif affordable >= FEWEST_SCENARIOS:
-        yield _sampled_search(market, objective, start, affordable, rng, deadline)
+        # The number of sweeps is fixed, since values on different samples cannot be compared.
+        with deadline.attempt():
+            for divisor in SAMPLE_DIVISORS:
+                size = max(affordable // divisor, FEWEST_SCENARIOS)
+                sample = _Scenarios(
+                    profiles.draw_values(market, size, rng), np.full(size, 1 / size)
+                )
+                best = ItemPrices(sweep(start.order, sample, np.array(best.prices))[0], start.order)
+    return [start] if best == start else [start, best]
 
 
 def _rounded(market: Market, soft: RandomItemPrices) -> ItemPrices:
@@ -104,28 +116,6 @@ def _revenue_per_sale(
     return ten_digits(paid / sold) if sold else 0.0
 
 
-def _exact_search(
-    market: Market,
-    objective: Utility,
-    start: ItemPrices,
-    rng: np.random.Generator,
-    deadline: Deadline,
-) -> ItemPrices:
-    """The best local optimum from several starts and orders, on every scenario."""
-    scenarios = _every_scenario(market)
-    starts = [np.array(start.prices), *_random_starts(market, rng)]
-    best = start
-    best_value = -np.inf
-    settled: StoppingRule[Floats] = gain_at_most(ITEM_SWEEP_GAIN)
-    for order in _orders_to_try(start.order):
-        sweep = remembered(partial(_sweep, market, objective, order, scenarios, deadline))
-        for prices in starts:
-            found = ascend(sweep, prices, deadline, most_sweeps=MOST_SWEEPS, settled=settled)
-            if found.value > best_value * (1 + IMPROVEMENT):
-                best, best_value = ItemPrices(found.state, order), found.value
-    return best
-
-
 def _every_scenario(market: Market) -> _Scenarios:
     """Every value profile. A lone buyer is integrated exactly, so one placeholder is enough."""
     buyers, items = market.shape
@@ -137,9 +127,7 @@ def _every_scenario(market: Market) -> _Scenarios:
 
 def _random_starts(market: Market, rng: np.random.Generator) -> Floats:
     """Price tables drawn uniformly from the supports, with no offer in place of a price of 0."""
-    buyers, items = market.shape
-    count = min(MOST_RANDOM_STARTS, RANDOM_START_PRICES // (buyers * items))
-    values = profiles.draw_values(market, count, rng, evenly=True)
+    values = profiles.draw_values(market, start_count(math.prod(market.shape)), rng, evenly=True)
     return np.where(values > 0, values, np.inf)
 
 
@@ -149,34 +137,12 @@ def _orders_to_try(order: tuple[int, ...]) -> list[tuple[int, ...]]:
     return [order, order[::-1]]
 
 
-def _sampled_search(
-    market: Market,
-    objective: Utility,
-    start: ItemPrices,
-    most_scenarios: int,
-    rng: np.random.Generator,
-    deadline: Deadline,
-) -> ItemPrices:
-    """A fixed number of sweeps, since values measured on different samples cannot be compared."""
-    prices = np.array(start.prices)
-    for divisor in SAMPLE_DIVISORS:
-        if deadline.stops():
-            break
-        size = max(most_scenarios // divisor, FEWEST_SCENARIOS)
-        sample = _Scenarios(profiles.draw_values(market, size, rng), np.full(size, 1 / size))
-        try:
-            prices, _ = _sweep(market, objective, start.order, sample, deadline, prices)
-        except OutOfTimeError:
-            break
-    return ItemPrices(prices, start.order)
-
-
 def _sweep(
     market: Market,
     objective: Utility,
+    deadline: Deadline,
     order: Sequence[int],
     scenarios: _Scenarios,
-    deadline: Deadline,
     start: Floats,
 ) -> tuple[Floats, float]:
     """The prices after each has moved to its best in turn, and the expected utility then."""
@@ -189,8 +155,7 @@ def _sweep(
     for position, buyer in enumerate(order):
         others_pay = _others_pay(remaining, revenue, responses[position + 1 :])
         turn = Turn(scenarios.weights, remaining, others_pay)
-        for item in range(items):
-            deadline.interrupt()
+        for item in deadline.each(range(items)):
             price, value = best_price(market.values[buyer], objective, prices[buyer], item, turn)
             prices[buyer, item] = price
         remaining, paid = _Response.to(prices[buyer], scenarios.values[:, buyer]).buy(remaining)

@@ -6,7 +6,6 @@ import pytest
 from attrs import evolve
 
 import riskmech as rm
-from riskmech.design.deadline import Deadline
 from riskmech.design.dsic import conditioning
 from riskmech.probability.histograms import Histograms
 from tests import oracles
@@ -35,7 +34,7 @@ def test_the_conditional_bound_is_valid_and_nearly_exact(seed):
     auction = random_auction(seed, buyers=(3, 4))
     auction = evolve(auction, units=2, seller=rm.Capped(25) if seed % 2 else rm.Power(0.4))
     optimum = oracles.expected_utility(auction, rm.optimal_dsic(auction).mechanism)
-    bound, rng = conditioning.conditional_bound(auction, Deadline()), np.random.default_rng(seed)
+    bound, rng = min(conditioning.tangent_bounds(auction)), np.random.default_rng(seed)
     assert optimum <= bound.value <= 1.03 * optimum
     for name in ("intercepts", "multipliers", "cuts") * 3:
         old = np.array(getattr(bound.certificate, name))

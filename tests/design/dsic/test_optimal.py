@@ -4,7 +4,7 @@ from ortools.linear_solver import pywraplp
 from scipy import stats
 
 import riskmech as rm
-from riskmech.analysis.bounds import sale_space
+from riskmech.analysis.bounds import histogram
 from riskmech.design.dsic import optimal
 from tests import oracles
 from tests.instances import (
@@ -113,9 +113,9 @@ def test_the_unit_of_money_does_not_matter(factor):
 @pytest.mark.parametrize("sizes", [(1, 343), (2, 216), (3, 161), (24, 24)])
 def test_the_largest_auctions_of_the_first_release_are_within_the_limits(sizes):
     laws = [dict.fromkeys(np.arange(1, size + 1) + i / 2, 1 / size) for i, size in enumerate(sizes)]
-    links, baskets = sale_space.program_size(auction_of(laws, 2, rm.Power(0.5)))
-    assert links <= sale_space.MOST_LINKS
-    assert baskets <= sale_space.MOST_BASKETS
+    links, baskets = histogram.program_size(auction_of(laws, 2, rm.Power(0.5)))
+    assert links <= histogram.MOST_LINKS
+    assert baskets <= histogram.MOST_BASKETS
 
 
 def test_a_large_search_is_refused_and_names_the_method_that_fits():
@@ -123,7 +123,7 @@ def test_a_large_search_is_refused_and_names_the_method_that_fits():
         rm.optimal_dsic(auction_of([{1: 0.5, 2: 0.25, 3: 0.25}] * 5000, 2, rm.Power(0.5)))
 
 
-@pytest.mark.usefixtures("_fast_machine")
+@pytest.mark.usefixtures("_always_late")
 def test_an_unfinished_search_is_as_good_as_myersons_auction():
     auction = auction_of([{20: 0.4, 30: 0.3, 40: 0.3}] * 6, 2, rm.CARA(0.003))
     ranked = rm.myerson(auction).expected_utility

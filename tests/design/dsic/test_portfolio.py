@@ -10,7 +10,7 @@ from tests.instances import AWKWARD, auction_of, averse_auction, instance_a, ran
 
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_auctions_with_no_exact_search(name, monkeypatch):
-    monkeypatch.setattr(portfolio, "_optimum_is_cheap", lambda _: False)
+    monkeypatch.setattr(portfolio, "_is_small", lambda _: False)
     auction = AWKWARD[name]
     for design in (rm.design_dsic(auction), rm.design_adaptive_prices(auction)):
         truth = oracles.expected_utility(auction, design.mechanism)
@@ -33,7 +33,7 @@ def test_a_cap_at_the_mean_is_certified_closely_in_any_unit():
     assert rm.design_dsic(scaled).ratio == pytest.approx(design.ratio, abs=1e-3)
 
 
-@pytest.mark.usefixtures("_fast_machine")
+@pytest.mark.usefixtures("_always_late")
 def test_a_large_evaluation_agrees_with_a_dense_table():
     auction = two_humped(0, 600, 120, 30, "capped", classes=4)
     design = rm.design_posted_prices(auction, time_limit=1e-9)
@@ -42,7 +42,7 @@ def test_a_large_evaluation_agrees_with_a_dense_table():
     assert design.interval[0] <= truth <= design.interval[1] * (1 + 1e-12)
 
 
-@pytest.mark.usefixtures("_fast_machine")
+@pytest.mark.usefixtures("_always_late")
 @pytest.mark.parametrize(
     "designer",
     [

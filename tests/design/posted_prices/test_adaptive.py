@@ -64,7 +64,7 @@ def test_adaptive_prices_match_a_plain_recursion(seed):
 
 
 def test_a_rounded_revenue_level_is_evaluated_as_it_runs(monkeypatch):
-    monkeypatch.setattr(adaptive, "MOST_LEVELS", 12)
+    monkeypatch.setattr(adaptive, "FINE_LEVELS", 12)
     auction = evolve(random_auction(1, (5, 5), (3, 3)), units=3, seller=rm.Power(0.5))
     design = rm.design_adaptive_prices(auction, range(5))
     assert len(design.mechanism.levels) <= 12

@@ -11,8 +11,12 @@ from scipy import stats
 import riskmech as rm
 from riskmech.design.posted_prices import price_search
 from riskmech.design.posted_prices.responses import derandomize
-from riskmech.design.relaxation.greedy import continuous_greedy, poisson_gains
-from riskmech.design.relaxation.polytope import price_polytope, random_prices
+from riskmech.design.relaxation.greedy import (
+    continuous_greedy,
+    poisson_gains,
+    price_polytope,
+    random_prices,
+)
 from tests import oracles
 from tests.instances import AWKWARD, auction_of, instance_a, random_auction, rescaled
 

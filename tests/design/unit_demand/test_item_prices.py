@@ -97,9 +97,8 @@ def test_a_sampled_value_comes_from_fresh_draws(monkeypatch):
     monkeypatch.setattr(
         profiles, "draw_values", lambda *a, **k: drawn.append(draw(*a, **k)) or drawn[-1]
     )
-    monkeypatch.setattr(
-        item_prices, "polished_prices", lambda *_: [rm.ItemPrices([[985] * 63] * 2)]
-    )
+    tables = [rm.ItemPrices([[price] * 63] * 2) for price in (980, 985)]
+    monkeypatch.setattr(item_prices, "polished_prices", lambda *_: tables)
     design = rm.design_item_prices(market)
     assert design.evidence == "sampled"
     assert design.expected_utility == design.interval[0] < design.interval[1]

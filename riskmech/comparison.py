@@ -28,14 +28,12 @@ from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.classes import MechanismClass
 from riskmech.analysis.revenue.evaluation import Evaluation, evaluate
 from riskmech.design.classical.baselines import best_second_price, best_single_price, hedge_prices
-from riskmech.design.cost import with_cost_added
 from riskmech.design.dsic.myerson import ranked_auction
 from riskmech.design.posted_prices.fixed import design_posted_prices
-from riskmech.design.result import Design
+from riskmech.design.result import Design, with_cost_added
 from riskmech.design.unit_demand.item_prices import design_item_prices, design_random_item_prices
 from riskmech.io.files import PathLike, write_atomically
 from riskmech.model import checks
-from riskmech.model.cost import cost_of, earnings_name, net_of_cost, without_cost
 from riskmech.model.display import (
     Tabular,
     figure,
@@ -47,7 +45,15 @@ from riskmech.model.display import (
     span,
 )
 from riskmech.model.errors import InputError, TooLargeError
-from riskmech.model.instance import Auction, Instance, require_instance
+from riskmech.model.instance import (
+    Auction,
+    Instance,
+    cost_of,
+    earnings_name,
+    net_of_cost,
+    require_instance,
+    without_cost,
+)
 from riskmech.model.outcome import Mechanism, RunnableMechanism
 from riskmech.model.tolerances import OPTIMALITY_GAP
 from riskmech.model.utility import Linear

@@ -1,2 +1,0 @@
-# FORWARDER
-from riskmech.analysis.revenue.averages import interim_outcomes as interim_outcomes

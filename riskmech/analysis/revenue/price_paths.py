@@ -1,2 +1,0 @@
-# FORWARDER
-from riskmech.analysis.revenue.averages import mean_prices as mean_prices

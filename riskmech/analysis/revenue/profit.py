@@ -1,2 +1,0 @@
-# FORWARDER
-from riskmech.analysis.revenue.processes import in_profit as in_profit

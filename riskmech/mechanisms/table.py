@@ -1,2 +1,0 @@
-# FORWARDER
-from riskmech.mechanisms.tabulated import PriceTable as PriceTable

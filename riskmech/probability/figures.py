@@ -1,3 +1,0 @@
-# FORWARDER
-# Only design/durations.py reads this.
-STEEP = 500.0
