@@ -32,7 +32,9 @@ def designers(instance, seed):
         yield rm.design_item_prices, GAP / 6.75 - 0.01
         yield rm.design_random_item_prices, GAP / 6.75 - 0.01
         yield partial(rm.design_by_configurations, resolution=COARSE), 0
+        yield rm.solve, 0
         return
+    yield from [(rm.solve, GAP - 0.01), (partial(rm.solve, truthfulness="bic"), 0)]
     for designer in (rm.design_posted_prices, rm.design_random_prices, rm.design_adaptive_prices):
         yield designer, GAP - 0.01
     yield partial(rm.design_posted_prices, polish=False), GAP - 0.01

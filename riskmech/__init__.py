@@ -4,20 +4,20 @@ The library implements Bhalgat, Chakraborty and Khanna, *Mechanism Design and Ri
 A seller with a concave utility U looks for the truthful mechanism that maximizes E U(revenue).
 
 1. Describe the sale as an `Auction` of identical units, or a `Market` of distinct items.
-2. Call a designer, such as `design_posted_prices`. Its `Design` holds a mechanism, that
-   mechanism's expected utility, and a certified upper bound on the optimum.
+2. Call `solve`. Its `Design` holds a mechanism, what that is worth to the seller, and a certified
+   upper bound on the optimum. Each designer behind it can also be called on its own.
 3. Judge any mechanism with `evaluate`, `audit` and `compare`, and a design with `recheck`.
 
 The public interface is the names listed here and in `riskmech.paper`, `riskmech.verify` and
 `riskmech.plot`. To read the source, follow the order of its imports: `model`, `probability` and
-`solver`, `mechanisms`, `analysis`, `design`, `io`, `cli`.
+`solver`, `mechanisms`, `analysis`, `design`, `solving`, `io`, `cli`.
 
 Examples
 --------
 >>> import riskmech as rm
 >>> values = rm.Distribution.from_pmf({10: 0.7, 40: 0.3})
 >>> auction = rm.Auction([rm.Buyer(values)] * 2, units=1, seller=rm.CARA(0.1))
->>> rm.design_posted_prices(auction).mechanism.prices
+>>> rm.solve(auction, form="prices").mechanism.prices
 (40.0, 10.0)
 """
 
@@ -52,6 +52,7 @@ from riskmech.exact.checking import check_exactly
 from riskmech.io.bids import Bids, read_bids
 from riskmech.io.instances import read_instance
 from riskmech.io.storage import load, save
+from riskmech.mechanisms import instructions  # noqa: F401 (it registers the rules that print)
 from riskmech.mechanisms.adaptive import AdaptivePrices
 from riskmech.mechanisms.histogram import HistogramAuction
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
@@ -88,6 +89,7 @@ from riskmech.model.utility import (
 from riskmech.probability.counts import gamma
 from riskmech.rechecking import Recheck, recheck
 from riskmech.sampling_error import OutOfSample, out_of_sample
+from riskmech.solving import solve
 from riskmech.sweeping import Trial, sweep
 
 __version__ = "0.2.0"
@@ -180,6 +182,7 @@ __all__ = [
     "read_instance",
     "recheck",
     "save",
+    "solve",
     "sweep",
     "utility_from_gamble",
 ]

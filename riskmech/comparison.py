@@ -33,9 +33,11 @@ from riskmech.design.posted_prices.fixed import design_posted_prices
 from riskmech.design.result import Design, with_cost_added
 from riskmech.design.unit_demand.item_prices import design_item_prices, design_random_item_prices
 from riskmech.io.files import PathLike, write_atomically
+from riskmech.mechanisms.wording import rule_in_one_line, summarize
 from riskmech.model import checks
 from riskmech.model.display import (
     Tabular,
+    aligned,
     figure,
     figure_above,
     gap_above,
@@ -138,7 +140,9 @@ class _Ranking(Tabular):
         ]
         if doubtful:
             note += f"\nvalued at truthful bids, but not found truthful: {', '.join(doubtful)}"
-        return note
+        rules = [(shown_name(r.name, self.instance), summarize(r.mechanism)) for r in self.rows]
+        heading = "rules in short; print a row's mechanism for its whole rule:"
+        return f"{note}\n" + "\n  ".join([heading, *aligned(rules)])
 
 
 @frozen
@@ -219,6 +223,7 @@ class Comparison(Tabular):
             | {
                 "certainty_equivalent_bound": row.certainty_equivalent_bound,
                 "money_ratio": row.money_ratio,
+                "rule": rule_in_one_line(row.mechanism),
             }
             for row in self.rows
         ]

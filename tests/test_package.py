@@ -16,6 +16,7 @@ FLOORS = [
     {"mechanisms"},
     {"analysis"},
     {"design"},
+    {"solving"},
     {"io", "comparison", "rechecking", "sampling_error", "sweeping", "plot", "paper", "verify"},
     {"exact"},
     {"__init__"},

@@ -1,8 +1,8 @@
 """The `riskmech` command: arguments in, tables or JSON out. It holds no mathematics.
 
 `main` runs one command and turns an error into a message and an exit status. Read `options` (the
-flags that describe a sale) and `output` first, then the commands: `designing` (design, compare),
-`saved` (run, check) and `demo`.
+flags that describe a sale) and `output` first, then the commands: `designing` (solve, design,
+compare), `saved` (rule, run, check) and `demo`.
 """
 
 import sys
@@ -13,16 +13,16 @@ import typer
 
 from riskmech import FileError, RiskmechError, __version__
 from riskmech.cli.demo import demo
-from riskmech.cli.designing import compare, design, in_options
+from riskmech.cli.designing import compare, design, in_options, solve
 from riskmech.cli.options import ungrouped
 from riskmech.cli.output import report
-from riskmech.cli.saved import check, run
+from riskmech.cli.saved import check, rule, run
 
 INTERRUPTED = 130
 """The shell's status for a command ended by Ctrl-C."""
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for _command in (demo, design, compare, run, check):
+for _command in (demo, solve, design, compare, rule, run, check):
     app.command()(ungrouped(_command))
 
 

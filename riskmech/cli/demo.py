@@ -1,8 +1,9 @@
 """`riskmech demo`: one synthetic sale, priced with and without aversion to risk."""
 
 import riskmech as rm
-from riskmech.mechanisms.rules import runs
-from riskmech.model.display import figure, figure_above, gap_above
+from riskmech.cli.output import price_of_simplicity
+from riskmech.model.display import figure, figure_above
+from riskmech.solving import best_by_form
 
 RENT = 3_000
 COLLECTORS = {400: 0.10, 900: 0.15, 1_300: 0.50, 2_000: 0.05, 6_000: 0.20}
@@ -18,31 +19,22 @@ def gallery_sale() -> rm.Auction:
 
 
 def demo() -> None:
-    """Price a synthetic sale, and show what aversion to risk buys and what it costs."""
+    """Solve a synthetic sale, and show what aversion to risk buys and what it costs."""
     auction = gallery_sale()
-    table = rm.compare(auction, target=RENT)
     print("A gallery sells 4 prints to 5 collectors and 4 dealers (synthetic values).")
     print(f"It has a rent of {RENT:,} to pay, and dislikes risk: {auction.seller}.\n")
-    rivals = table["posted prices"], table["revenue-maximizing prices"]
-    worth, bound = rivals[0].evaluation.certainty_equivalent, rivals[0].certainty_equivalent_bound
-    assert bound is not None
-    print(f"The designed prices are worth a sure {figure(worth)} to it (the certainty equivalent).")
-    print(
-        f"No DSIC mechanism is worth more than {figure_above(bound)}, "
-        f"so at most {gap_above(worth, bound)} is left on the table.\n"
-    )
-    for row in rivals:
-        assert isinstance(row.mechanism, rm.PostedPrices)
-        print(f"{row.name}, offered highest price first")
-        for who, prices in (
-            ("collectors", row.mechanism.prices[:5]),
-            ("dealers", row.mechanism.prices[5:]),
-        ):
-            print(f"  {who}: {runs(sorted(prices, reverse=True))}")
-    cautious, neutral = (row.evaluation for row in rivals)
+    designs = best_by_form(auction, "any", "dsic", None)
+    best, prices = designs["any"], designs["prices"]
+    worth, bound = best.certainty_equivalent, best.certainty_equivalent_bound
+    print(f"`solve` finds a mechanism worth a sure {figure(worth)} (its certainty equivalent).")
+    print(f"No DSIC mechanism is worth more than {figure_above(bound)}.\n")
+    print(*price_of_simplicity(designs), sep="\n")
+    print("\nThe best fixed prices, with the collectors as buyers 0-4:", prices.mechanism, sep="\n")
+    table = rm.compare(auction, {"solve": best}, target=RENT)
     print(f"\n{table}\n")
+    cautious, neutral = (table[name].evaluation for name in ("solve", "Myerson"))
     cost = neutral.expected_revenue - cautious.expected_revenue
-    print(f"Caution costs {cost:,.0f} of mean revenue.")
+    print(f"Caution costs {cost:,.0f} of mean revenue, against Myerson's auction.")
     before, after = (own.revenue.shortfall_probability(RENT) for own in (neutral, cautious))
     gain = cautious.certainty_equivalent - neutral.certainty_equivalent
     print(f"It cuts the chance of missing the rent from {before:.1%} to {after:.1%}.")

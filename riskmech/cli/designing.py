@@ -1,4 +1,4 @@
-"""`riskmech design` and `riskmech compare`.
+"""`riskmech solve`, `riskmech design` and `riskmech compare`.
 
 The choices of `--mechanism`, the sales that each takes and its options are all read from the
 signatures of the public designers, so a new designer appears here once it is exported.
@@ -16,12 +16,13 @@ from typer import Option
 
 import riskmech as rm
 from riskmech.cli import options as o
-from riskmech.cli.output import print_json, progress
+from riskmech.cli.output import price_of_simplicity, print_json, progress
 from riskmech.comparison import comparison_and_design
 from riskmech.io.files import located, unknown, write_atomically
 from riskmech.io.storage import as_data
 from riskmech.model.display import figure, gap_above, span
 from riskmech.model.instance import cost_of, earnings_name
+from riskmech.solving import best_by_form
 
 
 def _designers() -> dict[str, Callable[..., rm.Design[Any]]]:
@@ -29,7 +30,7 @@ def _designers() -> dict[str, Callable[..., rm.Design[Any]]]:
     found: dict[str, Callable[..., rm.Design[Any]]] = {}
     for name in rm.__all__:
         function = getattr(rm, name)
-        if inspect.isfunction(function):
+        if inspect.isfunction(function) and function is not rm.solve:
             result = get_type_hints(function).get("return")
             if (get_origin(result) or result) is rm.Design:
                 found[name.removeprefix("design_").removeprefix("by_").replace("_", "-")] = function
@@ -72,32 +73,48 @@ def _designer(name: str, **options: Any) -> Callable[[Any], rm.Design[Any]]:
     return lambda instance: DESIGNERS[name](instance, **given)
 
 
+@attrs.frozen
+class ReportOptions:
+    """How long to search, and what to do with the design."""
+
+    time_limit: Annotated[float | None, Option(help="Stop searching after so many seconds.")] = None
+    target: o.Target = None
+    save: Annotated[Path | None, Option(help="Save the design to this JSON file.")] = None
+    estimate: Annotated[
+        bool, Option("--estimate", help="With --bids, correct for optimism by the bootstrap.")
+    ] = False
+    plot: Annotated[
+        Path | None, Option(help="With --bids, draw the demand curve to a png, svg or pdf file.")
+    ] = None
+    as_json: o.AsJson = False
+
+
+def solve(
+    sale: o.SaleOptions,
+    *,
+    form: Annotated[
+        str, Option(help="The most that you will run: prices, adaptive, auction or any.")
+    ] = "any",
+    truthfulness: Annotated[str, Option(help="dsic, tie or bic.")] = "dsic",
+    options: ReportOptions,
+) -> None:
+    """Find the best mechanism for a sale, and what each simpler form would be worth."""
+    request: Any = form, truthfulness, options.time_limit
+    _report(sale, options, lambda instance: best_by_form(instance, *request), "--form prices")
+
+
 def design(
     sale: o.SaleOptions,
+    *,
     mechanism: Annotated[o.Text, Option(help=_CHOICES)] = None,
     payments: Annotated[str | None, Option(help="The grid: 0,5,10 or LOW:HIGH:STEP.")] = None,
     participation: Annotated[str | None, Option(help="ex-post or interim.")] = None,
     eps: Annotated[float | None, Option(help="The ε of the guarantee.")] = None,
-    time_limit: Annotated[
-        float | None, Option(help="Stop searching after so many seconds.")
-    ] = None,
-    target: o.Target = None,
-    save: Annotated[Path | None, Option(help="Save the design to this JSON file.")] = None,
-    estimate: Annotated[
-        bool, Option("--estimate", help="With --bids, correct for optimism by the bootstrap.")
-    ] = False,
-    plot: Annotated[
-        Path | None, Option(help="With --bids, draw the demand curve to a png, svg or pdf file.")
-    ] = None,
-    as_json: o.AsJson = False,
+    options: ReportOptions,
 ) -> None:
-    """Design a mechanism for an instance, or for a file of past bids."""
-    o.require_outputs([save, plot], [sale.file, sale.bids])
-    if sale.bids is None and (estimate or plot):
-        raise rm.InputError("--estimate and --plot go with --bids; drop them")
-    draw = _painter(plot) if plot else None
-    with progress("designing"):
-        instance, sample = o.read_sale(sale)
+    """Run one designer on an instance, or on a file of past bids."""
+
+    def designs(instance: Any) -> dict[Any, rm.Design[Any]]:
         default = "item-prices" if isinstance(instance, rm.Market) else "posted-prices"
         name = mechanism or default
         if name in DESIGNERS and not _takes(DESIGNERS[name], instance):
@@ -107,19 +124,36 @@ def design(
                 "this design may charge a buyer who has not come; drop --turnout, or keep to "
                 "ex post participation"
             )
-        designer = _designer(
-            name, payments=payments, participation=participation, eps=eps, time_limit=time_limit
-        )
-        found = designer(instance)
+        terms = {"payments": payments, "participation": participation, "eps": eps}
+        return {None: _designer(name, **terms, time_limit=options.time_limit)(instance)}
+
+    _report(sale, options, designs, "--mechanism posted-prices")
+
+
+def _report(
+    sale: o.SaleOptions,
+    options: ReportOptions,
+    designer: Callable[[Any], dict[Any, rm.Design[Any]]],
+    for_prices: str,
+) -> None:
+    """Read a sale, and print the last of a designer's designs, after the others' worth."""
+    o.require_outputs([options.save, options.plot], [sale.file, sale.bids])
+    if sale.bids is None and (options.estimate or options.plot):
+        raise rm.InputError("--estimate and --plot go with --bids; drop them")
+    draw = _painter(options.plot) if options.plot else None
+    with progress("designing"):
+        instance, sample = o.read_sale(sale)
+        form, found = [*(designs := designer(instance)).items()][-1]
         result = rm.evaluate(instance, found.mechanism)
-        beyond = _out_of_sample(found, sample, sale.turnout, designer if estimate else None)
+        redesign = (lambda own: designer(own)[form]) if options.estimate else None
+        beyond = _out_of_sample(found, sample, sale.turnout, redesign, for_prices)
         if draw is not None:
             priced = isinstance(found.mechanism, rm.PostedPrices | rm.RandomPrices)
             draw(lambda plots, axes: plots.demand_curve(sample, found if priced else None, ax=axes))
-    risk, intervals = _risk(result, target)
-    if save is not None:
-        rm.save(found, save)
-    if as_json:
+    risk, intervals = _risk(result, options.target)
+    if options.save is not None:
+        rm.save(found, options.save)
+    if options.as_json:
         # The design's own certainty equivalent is the certified one, and `money_ratio` uses it.
         ends = (found.certainty_equivalent, *intervals["certainty_equivalent"])
         intervals["certainty_equivalent"] = min(ends), max(ends)
@@ -130,14 +164,17 @@ def design(
             | {"certainty_equivalent": found.certainty_equivalent}
             | {f"{key}_interval": own for key, own in intervals.items()}
             | _as_json(sample, beyond)
+            | ({"forms": {name: _claims(own) for name, own in designs.items()}} if form else {})
             | {"mechanism": as_data(found.mechanism)}
         )
         return
     gap = gap_above(found.certainty_equivalent, found.certainty_equivalent_bound)
-    print(found, f"At most {gap} of certainty equivalent may be left on the table.", sep="\n")
+    print(found, f"\nAt most {gap} of certainty equivalent may be left on the table.", sep="\n")
     if (cost := cost_of(instance)) and instance.prices[-1] <= cost:
         highest = figure(instance.prices[-1])
         print(f"No sale can make a profit: the highest value, {highest}, is not above the cost.")
+    if len(designs) > 1:
+        print("", *price_of_simplicity(designs), sep="\n")
     if beyond is not None:
         print("", beyond, sep="\n")
     money = earnings_name(instance)
@@ -153,12 +190,14 @@ def _out_of_sample(
     sample: rm.Bids | None,
     turnout: float | None,
     redesign: Callable[[Any], rm.Design[Any]] | None = None,
+    for_prices: str = "--mechanism posted-prices",
 ) -> rm.OutOfSample | None:
     """What a design is worth beyond its bids, if it was made from any."""
     if sample is None:
         return None
     beyond = rm.out_of_sample(found, sample, turnout=turnout or 1.0, redesign=redesign)
-    return attrs.evolve(beyond, reason=beyond.reason and in_options(beyond.reason))
+    reason = beyond.reason and in_options(beyond.reason.replace("design_posted_prices", for_prices))
+    return attrs.evolve(beyond, reason=reason)
 
 
 def _as_json(sample: rm.Bids | None, beyond: rm.OutOfSample | None) -> dict[str, Any]:
@@ -197,6 +236,7 @@ def _claims(found: rm.Design[Any]) -> dict[str, Any]:
     return {field: getattr(found, field) for field in fields} | {
         "compared_with": found.certificate.compared_with,
         "covers": attrs.asdict(found.certificate.covers),
+        "rule": str(found.mechanism),
     }
 
 

@@ -5,11 +5,13 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from riskmech.model.display import printable
+from riskmech.design.result import Design
+from riskmech.mechanisms.wording import summarize
+from riskmech.model.display import aligned, figure, printable
 
 REPORT_EVERY = 3.0
 """The seconds between two reports of progress."""
@@ -49,3 +51,14 @@ def _standard(value: Any) -> Any:
 def print_json(result: dict[str, Any]) -> None:
     """Standard JSON, in which infinity is the text "inf"."""
     print(json.dumps(_standard(result), indent=2, allow_nan=False))
+
+
+def price_of_simplicity(designs: Mapping[Any, Design[Any]]) -> Iterator[str]:
+    """A table of what the best design of each form is worth."""
+    best = max(design.certainty_equivalent for design in designs.values())
+    rows = [("form", "certainty equivalent", "gives up", "mechanism")]
+    for form, design in designs.items():
+        worth = design.certainty_equivalent
+        lost = f"{1 - worth / best:.1%}" if best else ""
+        rows.append((form, figure(worth), lost, summarize(design.mechanism)))
+    return aligned(rows)

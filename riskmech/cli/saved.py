@@ -1,4 +1,4 @@
-"""`riskmech run` and `riskmech check`, which work on saved files."""
+"""`riskmech rule`, `riskmech run` and `riskmech check`, which work on saved files."""
 
 from fractions import Fraction
 from pathlib import Path
@@ -15,7 +15,7 @@ from riskmech.cli.output import print_json, progress, report
 from riskmech.io.bids import read_profile
 from riskmech.io.files import located
 from riskmech.io.instances import parse_numbers
-from riskmech.mechanisms.rules import money
+from riskmech.mechanisms.wording import money
 from riskmech.model import checks
 
 
@@ -41,6 +41,17 @@ def _allocation(outcome: rm.Outcome | rm.Assignment) -> tuple[dict[str, Any], li
     return {"winners": sorted(outcome.winners)}, prizes
 
 
+def _mechanism_in(file: Path) -> Any:
+    saved = rm.load(file)
+    with located(file):
+        return require_mechanism(getattr(saved, "mechanism", saved))
+
+
+def rule(file: Annotated[Path, Argument(help="A saved design or mechanism.")]) -> None:
+    """Print the whole rule of a saved mechanism, with every row of its tables."""
+    print(_mechanism_in(file).rule(whole=True))
+
+
 def run(
     file: Annotated[Path, Argument(help="A saved design or mechanism.")],
     *,
@@ -58,9 +69,7 @@ def run(
     """Run a saved mechanism on the bids of one sale."""
     if bool(values) == (bids is not None):
         raise rm.InputError("give the bids once: after the file, or with --bids")
-    saved = rm.load(file)
-    with located(file):
-        mechanism: Any = require_mechanism(getattr(saved, "mechanism", saved))
+    mechanism = _mechanism_in(file)
     if bids is None:
         rows = [parse_numbers(value) for value in values or []]
     else:

@@ -53,6 +53,11 @@ class Deadline:
         return self._stop - monotonic()
 
     @property
+    def time_limit(self) -> float | None:
+        """What is left, as the argument of another designer."""
+        return max(self.left, CLOCK_SLACK) if self.is_limited else None
+
+    @property
     def cut_short(self) -> CutShort | None:
         """What first made the designer give up work that it would have done."""
         return self._notes[0] if self._notes else None
@@ -75,6 +80,13 @@ class Deadline:
         if self.is_limited:
             earlier._stop -= (1 - fraction) * max(self.left, 0.0)
         return earlier
+
+    def for_exact_search(self) -> "Deadline":
+        """This clock, or if it has no limit, one that stops as an exact search does by default."""
+        capped = copy(self)
+        if not self.is_limited:
+            capped._stop = monotonic() + DEFAULT_TIME_LIMIT
+        return capped
 
     def within(self, steps: Iterable[T]) -> Iterator[T]:
         """The first result of a search, and each later one that it can start on in time."""

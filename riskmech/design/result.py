@@ -22,7 +22,7 @@ from riskmech.analysis.bounds.certificates import Bound, Certificate, revenue_ce
 from riskmech.analysis.revenue.evaluation import certainty_interval, estimate
 from riskmech.design.deadline import CutShort, Deadline
 from riskmech.mechanisms import capabilities
-from riskmech.mechanisms.rules import summarize
+from riskmech.mechanisms.wording import rule_lines, summarize
 from riskmech.model import checks
 from riskmech.model.arrays import first_best
 from riskmech.model.display import Tabular, figure, figure_above, share_floor, with_evidence
@@ -196,6 +196,9 @@ class Design(Tabular, Generic[M_co]):
             *([("cut short", f"by a {self.cut_short}")] if self.cut_short else []),
         ]
 
+    def _note(self) -> str:
+        return "\n" + "\n".join(rule_lines(self.mechanism))
+
 
 def timely_estimate(
     instance: Instance, mechanism: Mechanism, deadline: Deadline, rng: np.random.Generator | int = 0
@@ -210,21 +213,16 @@ def assemble(
     method: str,
     value: Estimate,
     bound: Bound,
-    guarantee: float,
-    amount: float | None = None,
+    guarantee: float = 0.0,
 ) -> Design[M]:
-    """A design from its parts, which states the guarantee only if it meets it.
-
-    `amount` is the low end of the certainty equivalent, from a caller that has a closed form.
-    """
+    """A design from its parts, which states the guarantee only if it meets it."""
     if value.evidence is not Evidence.SAMPLED and value.low > bound.value * (1 + BOUND_OVERSHOOT):
         raise InputError(
             "the mechanism beats its own bound, so a utility is not concave somewhere between the "
             "points at which it was tested; use a concave one"
         )
-    if amount is None:
-        ceiling = revenue_ceiling(instance, bound.certificate.covers)
-        amount = certainty_interval(instance, mechanism, value, ceiling)[0]
+    ceiling = revenue_ceiling(instance, bound.certificate.covers)
+    amount = certainty_interval(instance, mechanism, value, ceiling)[0]
     design = Design(
         instance,
         mechanism,
@@ -237,6 +235,14 @@ def assemble(
         certainty_equivalent=amount,
     )
     return _with_guarantee(with_bound(design, bound), guarantee)
+
+
+def evaluated(
+    instance: Instance, mechanism: M, method: str, bound: Bound, deadline: Deadline
+) -> Design[M]:
+    """A mechanism, evaluated and set against a bound, with no guarantee."""
+    value = timely_estimate(instance, mechanism, deadline)
+    return assemble(instance, mechanism, method, value, bound)
 
 
 def with_bound(design: Design[M], bound: Bound) -> Design[M]:

@@ -1,6 +1,6 @@
 """A second checker of a design's figures, in arithmetic whose every rounding has a known side.
 
-It derives the value of an SPM or a ranked auction, and the bound that a DSIC certificate proves,
+It derives the value of an SPM or a ranked auction, and the bound that a certificate proves,
 from their formulas. From the rest of the library it takes only data types, whose fields it reads.
 So a mistake in a designer, a certificate or the evaluator would have to be made again to go unseen.
 
@@ -10,5 +10,5 @@ can only rise. Exponentials, logarithms and powers use intervals. Floats only ch
 a tangent, a bin or a class. Any such choice gives a valid result.
 
 Read `arithmetic` and `sale` (the inputs), then `values`, and then the bounds: `majorants`,
-`conditional` and `histogram`. `checking` compares them with the claims.
+`conditional`, `histogram` and `bic`. `checking` compares them with the claims.
 """

@@ -8,16 +8,22 @@ certificate's bound.
 import sys
 from collections.abc import Callable
 from fractions import Fraction
+from typing import cast
 
 from riskmech.analysis.audit.findings import Finding
-from riskmech.analysis.bounds.bic import JensenCertificate
+from riskmech.analysis.bounds.bic import (
+    BicCertificate,
+    JensenCertificate,
+    ProfileCertificate,
+    SurplusCertificate,
+)
 from riskmech.analysis.bounds.conditional import ConditionalCertificate
 from riskmech.analysis.bounds.dsic import DsicCertificate
 from riskmech.analysis.bounds.dsic_search import SearchCertificate
 from riskmech.analysis.bounds.histogram import HistogramCertificate
 from riskmech.analysis.bounds.tilted import ConditionalTiltCertificate, TiltedCertificate
 from riskmech.design.result import Design
-from riskmech.exact import majorants, values
+from riskmech.exact import bic, majorants, values
 from riskmech.exact.arithmetic import Ends, MisfitError, UndecidedError
 from riskmech.exact.conditional import conditional_bound, tilted_bound
 from riskmech.exact.histogram import histogram_bound
@@ -29,7 +35,7 @@ from riskmech.model.instance import Auction
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
 from riskmech.model.tolerances import SAME_AMOUNT
-from riskmech.model.utility import Linear
+from riskmech.model.utility import CARA, Linear
 from riskmech.rechecking import Recheck
 
 Verdict = tuple[bool | None, str]
@@ -48,9 +54,9 @@ def check_exactly(design: Design[Mechanism]) -> Recheck:
     """Derive a design's value and bound again, in rational and interval arithmetic.
 
     It shares no mathematics with the designers or the evaluator. It covers the value of
-    `PostedPrices` and of a `RankedAuction`, and the bound of a DSIC design for an auction, for a
-    seller with a built-in utility. Anything else, and anything too large, is undecided, with the
-    reason. It does not audit the mechanism or check the guarantee, as `recheck` does.
+    `PostedPrices` and of a `RankedAuction`, and any bound for an auction with built-in utilities,
+    ex post participation and no transfers. Anything else, and anything too large, is undecided,
+    with the reason. It does not audit the mechanism or check the guarantee, as `recheck` does.
 
     Each distribution's probabilities are divided by their exact sum. A claim may differ from the
     exact figure by one part in 10⁸, but a bound may be too low by only one part in 10¹².
@@ -141,9 +147,15 @@ def _within(exact: Ends, at_least: Fraction, at_most: Fraction) -> Verdict:
 
 def _bounds(sale: Sale, design: Design[Mechanism]) -> tuple[Verdict, Verdict]:
     """The verdicts on the upper bound and on the bound in money."""
-    in_utility, in_money = _proved(sale, design)
     stated, claim = Fraction(design.upper_bound), Fraction(design.certainty_equivalent_bound)
+    if isinstance(design.certificate, SurplusCertificate):  # it has formulas of several strengths
+        in_utility, in_money = _from_money(sale, bic.surplus_bound(sale, claim))
+        return _matches(in_utility, stated, True), _matches(in_money, claim, True)
+    in_utility, in_money = _proved(sale, design)
     verdict = _matches(in_utility, stated)
+    pays_values = isinstance(design.certificate, BicCertificate) and isinstance(sale.seller, CARA)
+    if pays_values and (surplus := bic.threshold_bound(sale)) < in_money:
+        return verdict, _matches(surplus, claim, may_exceed=True)  # it tried fewer thresholds
     if isinstance(design.certificate, DsicCertificate) and sale.units == 1:
         try:
             in_money = min(in_money, _single_unit(sale, claim))
@@ -157,7 +169,7 @@ def _bounds(sale: Sale, design: Design[Mechanism]) -> tuple[Verdict, Verdict]:
 
 def _proved(sale: Sale, design: Design[Mechanism]) -> tuple[Fraction, Fraction]:
     """Upper ends for what the certificate proves, in utility and in money."""
-    certificate = design.certificate
+    certificate, auction = design.certificate, cast(Auction, design.instance)
     match certificate:
         case DsicCertificate():
             return _from_utility(sale, majorants.bound(sale, certificate.majorant))
@@ -169,16 +181,18 @@ def _proved(sale: Sale, design: Design[Mechanism]) -> tuple[Fraction, Fraction]:
             level = histogram_bound(sale, certificate)
             money = level if aversion(sale.seller) else sale.in_money(level, level)[1]
             return _from_money(sale, money)
-        case JensenCertificate() if _has_linear_buyers(design):
+        case BicCertificate():
+            level = bic.menu_bound(sale, auction, certificate)
+            return (_from_utility if certificate.majorant else _from_money)(sale, level)
+        case ProfileCertificate():
+            level = bic.profile_bound(sale, auction, certificate)
+            is_money = certificate.reference is not None and aversion(sale.seller)
+            return (_from_money if is_money else _from_utility)(sale, level)
+        case JensenCertificate() if all(own.utility == Linear() for own in auction.buyers):
             return _from_money(sale, majorants.best_revenue(sale))
         case SearchCertificate():
             raise UndecidedError("a search certificate needs a solver; design again for a new one")
-    raise UndecidedError(f"only DSIC bounds are covered, and not a {type(certificate).__name__}")
-
-
-def _has_linear_buyers(design: Design[Mechanism]) -> bool:
-    auction = design.instance
-    return isinstance(auction, Auction) and all(b.utility == Linear() for b in auction.buyers)
+    raise UndecidedError(f"this {type(certificate).__name__} is not covered")
 
 
 def _from_utility(sale: Sale, level: Fraction) -> tuple[Fraction, Fraction]:
@@ -201,7 +215,7 @@ def _single_unit(sale: Sale, near: Fraction) -> Fraction:
     return fine.in_money(level, level)[1]
 
 
-def _matches(proved: Fraction, claim: Fraction, *, may_exceed: bool = False) -> Verdict:
+def _matches(proved: Fraction, claim: Fraction, may_exceed: bool = False) -> Verdict:
     """Whether a claimed bound is the proved one."""
     found = f"{_shown(proved)} proved"
     if claim < proved - SHORTFALL * abs(proved):

@@ -43,7 +43,7 @@ def histogram_bound(sale: Sale, certificate: HistogramCertificate) -> Fraction:
 
     @cache
     def centred_at(revenue: int) -> int:
-        return _centred(sale, reference, Fraction(revenue, scale))
+        return centred(sale, reference, Fraction(revenue, scale))
 
     total = 0
     offers: dict[Histogram, dict[int, int]] = defaultdict(lambda: defaultdict(int))
@@ -51,7 +51,7 @@ def histogram_bound(sale: Sale, certificate: HistogramCertificate) -> Fraction:
         baskets = {(0, 0): 0}
         for group, value, count in histogram:
             charges = {price: next(multipliers) for price in prices[group][: value + 1] if price}
-            baskets = _extended(baskets, charges, count, sale.units)
+            baskets = extended(baskets, charges, count, sale.units)
             fewer = ((g, v, n - ((g, v) == (group, value))) for g, v, n in histogram)
             rivals = tuple(entry for entry in fewer if entry[2])
             for price, charge in charges.items():
@@ -59,7 +59,7 @@ def histogram_bound(sale: Sale, certificate: HistogramCertificate) -> Fraction:
         total += _best_basket(baskets, reals.ends(_chance(sale, histogram)), centred_at)
     total += sum(max(0, *gains.values()) for gains in offers.values())
     level = Fraction(total, reals.one)
-    return _in_money(sale, reference, level) if aversion(sale.seller) else level
+    return centred_in_money(sale, reference, level) if aversion(sale.seller) else level
 
 
 def _histograms(sale: Sale, listed: int) -> list[Histogram]:
@@ -113,7 +113,7 @@ def _chance(sale: Sale, histogram: Histogram) -> Interval:
     return chance
 
 
-def _extended(baskets: Baskets, charges: dict[int, int], buyers: int, units: int) -> Baskets:
+def extended(baskets: Baskets, charges: dict[int, int], buyers: int, units: int) -> Baskets:
     """The baskets once so many buyers of one type may each be sold to, at any of its prices."""
     best, latest = dict(baskets), baskets
     for _ in range(min(buyers, units)):
@@ -150,7 +150,7 @@ def _ceiling(sale: Sale, reference: Fraction) -> Fraction:
     return 1 / steepness
 
 
-def _centred(sale: Sale, reference: Fraction, revenue: Fraction) -> int:
+def centred(sale: Sale, reference: Fraction, revenue: Fraction) -> int:
     """V = ceiling·(1 − e^(−a·(s(revenue) − s(reference)))) or U, rounded up to fixed point."""
     reals, seller = sale.reals, sale.seller
     if not aversion(seller):
@@ -161,7 +161,7 @@ def _centred(sale: Sale, reference: Fraction, revenue: Fraction) -> int:
     return LOWEST_V * reals.one if value.b < reals.number(LOWEST_V).a else reals.up(value)
 
 
-def _in_money(sale: Sale, reference: Fraction, level: Fraction) -> Fraction:
+def centred_in_money(sale: Sale, reference: Fraction, level: Fraction) -> Fraction:
     """An upper end for V⁻¹(level)."""
     reals, seller = sale.reals, sale.seller
     if (loss := 1 - level / _ceiling(sale, reference)) <= 0:

@@ -49,25 +49,38 @@ Counts = list[Integers]
 
 def optimum(sale: Sale, surrogate: Mapping[Fraction, int]) -> Fraction:
     """An upper end for the optimum, given w in fixed point at every value."""
-    reals, units = sale.reals, sale.units
-    hulls = [_ironed(reals, group, surrogate) for group in sale.groups]
-    levels = sorted({slope for slopes, _ in hulls for slope in slopes if slope > 0})
-    products = sum(_products(group.size, units) for group in sale.groups)
-    reals.afford("buyers, units and values", products=products * (len(levels) + 10))
-    if not levels:
-        return Fraction(0)
+    return top_sum(sale, [_ironed(sale.reals, group, surrogate) for group in sale.groups])
 
-    counts = [integers([reals.one] * len(levels))]
-    for group, (slopes, shares) in zip(sale.groups, hulls, strict=True):
+
+def top_sum(sale: Sale, laws: list[tuple[list[int], list[Fraction]]]) -> Fraction:
+    """The k highest positive φ, from each class's ascending φ and Pr[φ ≥ each] followed by 0."""
+    reals, units = sale.reals, sale.units
+    if not (levels := sorted({slope for slopes, _ in laws for slope in slopes if slope > 0})):
+        return Fraction(0)
+    afford_counts(sale, len(levels))
+    buyers = []
+    for slopes, shares in laws:
         reaching = [shares[bisect.bisect_left(slopes, level)] for level in levels]
-        one_buyer = [
-            integers(reals.down(1 - share) for share in reaching),
-            integers(map(reals.down, reaching)),
-        ]
-        counts = _added(reals, counts, _repeated(reals, one_buyer, group.size, units), units)
-    unsold = sum((units - j) * chances for j, chances in enumerate(counts))
+        short = integers(reals.down(1 - share) for share in reaching)
+        buyers.append([short, integers(map(reals.down, reaching))])
+    unsold = sum((units - j) * own for j, own in enumerate(counts_below_k(sale, buyers)))
     widths = integers(high - low for low, high in itertools.pairwise([0, *levels]))
     return Fraction(widths @ (units * reals.one - unsold), reals.one**2)
+
+
+def counts_below_k(sale: Sale, buyers: list[Counts]) -> Counts:
+    """Floors for the count over all buyers, from those for one buyer of each class."""
+    reals, units, levels = sale.reals, sale.units, len(buyers[0][0])
+    counts = [integers([reals.one] * levels)]
+    for group, one_buyer in zip(sale.groups, buyers, strict=True):
+        counts = _added(reals, counts, _repeated(reals, one_buyer, group.size, units), units)
+    return counts
+
+
+def afford_counts(sale: Sale, levels: int) -> None:
+    """Refuse to count the buyers at so many levels, if that is too much work."""
+    products = sum(_products(group.size, sale.units) for group in sale.groups)
+    sale.reals.afford("buyers, units and values", products=products * (levels + 10))
 
 
 def best_revenue(sale: Sale) -> Fraction:
@@ -115,13 +128,17 @@ def _products(size: int, units: int) -> int:
 
 def bound(sale: Sale, majorant: TangentMajorant | GradientMajorant) -> Fraction:
     """An upper end for a + Myerson's optimum for w."""
-    if isinstance(majorant, TangentMajorant):
-        constant = sale.reals.up(rationals([majorant.intercept], "intercepts")[0])
-        surrogates = tangent_table(sale, [constant])[0]
-    else:
-        constant, surrogates = _gradient(sale, majorant)
+    constant, surrogates = parts(sale, majorant)
     by_price = dict(zip(sale.prices, surrogates, strict=True))
     return Fraction(constant, sale.reals.one) + optimum(sale, by_price)
+
+
+def parts(sale: Sale, majorant: TangentMajorant | GradientMajorant) -> tuple[int, Integers]:
+    """a, and w at each price, in fixed point."""
+    if isinstance(majorant, GradientMajorant):
+        return _gradient(sale, majorant)
+    constant = sale.reals.up(rationals([majorant.intercept], "intercepts")[0])
+    return constant, tangent_table(sale, [constant])[0]
 
 
 def tangent_table(sale: Sale, intercepts: list[int]) -> Integers:

@@ -123,6 +123,26 @@ def utility(seller: Seller, reals: Any, x: Fraction | float) -> Interval:
     return _unit(seller, reals) * reals.expm1(power * growth) / power
 
 
+def payoff_utility(given: object, reals: Arithmetic, x: Fraction) -> Interval | None:
+    """A buyer's utility of a gain or a loss, or None for −∞."""
+    match given:
+        case NoLoss() | Power() if x < 0:
+            return None
+        case NoLoss():
+            return payoff_utility(given.gains, reals, x)
+        case CRRA() if x <= -Fraction(given.wealth):
+            is_finite = x == -Fraction(given.wealth) and given.gamma < 1
+            return _unit(given, reals) / (reals.number(given.gamma) - 1) if is_finite else None
+        case PiecewiseLinear():
+            points = [(Fraction(a), Fraction(b)) for a, b in given.points]
+            piece = bisect.bisect([a for a, _ in points[1:-1]], x)
+            (x0, y0), (x1, y1) = points[piece : piece + 2]
+            return reals.number(y0 + (y1 - y0) * (x - x0) / (x1 - x0))
+        case Linear() | Capped() | CRRA(gamma=0) if x < 0:
+            return reals.number(x)
+    return utility(seller_of(given), reals, x)
+
+
 def slope(seller: Seller, reals: Any, x: Fraction | float) -> Interval:
     """The slope of U to the right of a positive x."""
     if isinstance(seller, Polygon):

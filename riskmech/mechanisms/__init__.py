@@ -14,4 +14,5 @@ audits and printing look them up. Read in this order:
 4. `tabulated`, `histogram`: any auction as a table, and payment rules that move risk.
 5. `menus`, `sequential`, `priority`: random payments for risk-averse buyers (Theorems 2 to 4).
 6. `items`, `choice_model`, `copies`: prices for unit-demand buyers (Theorems 5 and 6).
+7. `wording`, `instructions`: each rule in words, as it prints.
 """

@@ -20,9 +20,9 @@ from riskmech.mechanisms.rules import (
     highest_revenue,
     own_units,
     range_up_to_values,
-    runs,
     sale,
 )
+from riskmech.mechanisms.wording import runs
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats, Ints, read_only
 from riskmech.model.errors import InputError

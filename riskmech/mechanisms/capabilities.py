@@ -52,6 +52,9 @@ class Capability(Generic[_Function]):
 summary: Capability[Callable[[Any], str]] = Capability()
 """The mechanism in one line. Without it, the name of the class is printed."""
 
+rule: Capability[Callable[[Any], list[Any]]] = Capability()
+"""The sentences and tables that a person would follow. They are all in `instructions`."""
+
 revenue_process: Capability[Callable[[Instance, Any], Process | None]] = Capability()
 """The revenue as a random process, which evaluation follows with no list of profiles.
 

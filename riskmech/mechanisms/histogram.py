@@ -245,24 +245,26 @@ def _most_sales(mechanism: HistogramAuction) -> int:
 
 @capabilities.revenue_process.register(HistogramAuction)
 def _process(instance: Instance, mechanism: HistogramAuction) -> Process | None:
-    """The revenue of each basket, if each class has one distribution on its own support."""
+    """The revenue of each basket, if each class has one distribution, and nobody stays out."""
     auction = require_auction(instance)
     require_size(auction, len(mechanism.classes))
     pairs = list(zip(mechanism.classes, (buyer.values for buyer in auction.buyers), strict=True))
     of_class = dict(pairs)
-    if any(own != of_class[c] or own.values != mechanism.supports[c] for c, own in pairs):
+    if any(own != of_class[c] or own.values[0] < mechanism.supports[c][0] for c, own in pairs):
         return None
-    distributions = [of_class[c] for c in range(len(of_class))]
-    chances = type_chances(mechanism._histograms, distributions, mechanism._sizes)
-    revenues, masses = np.transpose(
+    masses = [of_class[c].rounded_masses(own) for c, own in enumerate(mechanism.supports)]
+    possible = ~mechanism._histograms[:, np.concatenate(masses) == 0].any(axis=1)
+    positive = [np.where(own > 0, own, 1.0) for own in masses]
+    chances = type_chances(mechanism._histograms, positive, mechanism._sizes)
+    revenues, weights = np.transpose(
         [
-            (math.fsum(price for _, price in basket), weight * chance)
-            for weight, lottery in zip(chances.tolist(), mechanism.lotteries, strict=True)
-            for chance, basket in lottery
+            (math.fsum(price for _, price in basket), chances[at] * chance)
+            for at in np.flatnonzero(possible).tolist()
+            for chance, basket in mechanism.lotteries[at]
             if chance > 0
         ]
     )
-    return Process.known(revenues, masses)
+    return Process.known(revenues, weights)
 
 
 @capabilities.offers_prices.register(HistogramAuction)

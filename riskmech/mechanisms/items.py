@@ -15,13 +15,8 @@ from attrs import Factory, field, frozen
 from riskmech.mechanisms import capabilities, choice_model
 from riskmech.mechanisms.choice_model import preference_order, row_tie_tolerance, tie_tolerance_of
 from riskmech.mechanisms.posted import PriceLottery
-from riskmech.mechanisms.rules import (
-    BuiltInMechanism,
-    checked_bids,
-    combinations,
-    first_few,
-    price_text,
-)
+from riskmech.mechanisms.rules import BuiltInMechanism, checked_bids, combinations
+from riskmech.mechanisms.wording import first_few, price_text
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats
 from riskmech.model.errors import InputError

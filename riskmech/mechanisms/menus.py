@@ -16,6 +16,7 @@ from typing import NamedTuple, final
 import numpy as np
 from attrs import field, frozen
 
+from riskmech.mechanisms.wording import rule_lines
 from riskmech.model import checks, converters, tolerances
 from riskmech.model.arrays import Floats, read_only, remainder
 from riskmech.model.distribution import Distribution
@@ -161,6 +162,9 @@ class Menu:
         """
         level = level_of(self.values, bid)
         return self._lotteries[level] if level >= 0 else ((1.0, NO_SALE),)
+
+    def __str__(self) -> str:
+        return "\n".join(rule_lines(self))
 
     def scaled(self, share: float) -> "Menu":
         """The menu of a buyer who is considered only some of the time.

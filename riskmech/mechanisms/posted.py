@@ -21,15 +21,13 @@ from riskmech.mechanisms.rules import (
     alike,
     checked_bids,
     combinations,
-    first_few,
     for_each_buyer,
     highest_revenue,
     own_units,
-    price_text,
     range_up_to_values,
-    runs,
     sale,
 )
+from riskmech.mechanisms.wording import first_few, price_text, runs
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.distribution import Distribution

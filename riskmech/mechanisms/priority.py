@@ -37,16 +37,18 @@ from riskmech.mechanisms.rules import (
     require_listable,
 )
 from riskmech.model import checks, converters
-from riskmech.model.arrays import Floats
+from riskmech.model.arrays import Floats, remainder
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
 from riskmech.model.instance import Auction, Instance, require_size
 from riskmech.model.outcome import Outcome, collected, draw
-from riskmech.model.preferences import apply, is_linear
+from riskmech.model.preferences import apply, cara_equivalents, certainty_equivalent, is_linear
 from riskmech.model.records import saved_as
 from riskmech.model.revenue import Evidence
 from riskmech.model.tolerances import NEAR_ZERO, SAME_AMOUNT
+from riskmech.model.utility import CARA, Utility
 from riskmech.probability.bracket import Estimate
+from riskmech.probability.cutoffs import cara_top_sum
 from riskmech.probability.ranking import RankedPairs
 
 
@@ -294,36 +296,69 @@ def _interim(auction: Auction, mechanism: PriorityLottery) -> capabilities.Inter
 
 @capabilities.closed_form_value.register(PriorityLottery)
 def _value(auction: Auction, mechanism: PriorityLottery) -> Estimate | None:
-    """E U(R) = U(Σ_i E p_i), if U is linear on every revenue that can occur."""
+    """A formula for a CARA seller, or else Σ_i E U(p_i) where that is E U(R)."""
     menus = mechanism.chosen + mechanism.passed_over
     payments = [0.0, *(payment for menu in menus for payment in menu.payments)]
-    count = len(auction.buyers)
-    if not is_linear(auction.seller, count * min(payments), count * max(payments)):
-        return None
+    count, seller = len(auction.buyers), auction.seller
+    only_chosen_pay = not any(menu.chances.any() for menu in mechanism.passed_over)
+    if not is_linear(seller, count * min(payments), count * max(payments)):
+        if not only_chosen_pay or min(payments) < 0:
+            return None
+        if isinstance(seller, CARA):
+            return _cara_value(auction, mechanism, seller)
+        if mechanism.units > 1:
+            return None
     interim = _interim(auction, mechanism)
     if interim is None:
         return None
     _, firsts, copies = np.unique(mechanism.groups, return_index=True, return_counts=True)
-    revenue = math.fsum(
-        members * mass * chance * own.payment
+    utilities = dict(zip(payments, apply(seller, payments).tolist(), strict=True))
+    value = math.fsum(
+        members * mass * chance * utilities[own.payment]
         for first, members in zip(firsts.tolist(), copies.tolist(), strict=True)
         for mass, lottery in zip(
             auction.buyers[first].values.probabilities, interim[first], strict=True
         )
         for own, chance in lottery.items()
     )
-    # The chances of both fates hold differences from 1, so a huge fee magnifies its rounding.
+    # The chances of both fates hold differences from 1, so a huge fee magnifies their rounding.
     error = WIN_CHANCE_ERROR * math.fsum(
-        members * _mean_fee(auction.buyers[first].values, menu)
+        members * _mean_fee(auction.buyers[first].values, menu, seller)
         for side in (mechanism.chosen, mechanism.passed_over)
         for first, members, menu in zip(firsts, copies, side, strict=True)
     )
-    low, value, high = apply(auction.seller, revenue + np.array([-error, 0, error])).tolist()
-    if error <= SAME_AMOUNT * abs(revenue):
+    if error <= SAME_AMOUNT * abs(value):
         return Estimate.exact(value)
-    return Estimate(low, low, high, Evidence.BRACKETED)
+    return Estimate(value - error, value - error, value + error, Evidence.BRACKETED)
 
 
-def _mean_fee(values: Distribution, menu: Menu) -> float:
-    """E|payment| of a truthful buyer who is shown this menu."""
-    return float(values.masses @ menu.chances.sum(axis=1) @ np.abs(menu.payments))
+def _mean_fee(values: Distribution, menu: Menu, seller: Utility) -> float:
+    """E|U(payment)| of a truthful buyer who is shown this menu."""
+    return float(values.masses @ menu.chances.sum(axis=1) @ np.abs(apply(seller, menu.payments)))
+
+
+def _cara_value(auction: Auction, mechanism: PriorityLottery, seller: CARA) -> Estimate | None:
+    """Given the ranking, each chosen pair's payment can be replaced by its certainty equivalent."""
+    distributions = _group_distributions(auction, mechanism)
+    ranks = np.array([np.concatenate(ranking) for ranking in mechanism.rankings])
+    if distributions is None or (np.diff(np.sort(ranks)) == 0).any():
+        return None
+    amounts = []
+    for menu in mechanism.chosen:
+        chances = menu.chances.sum(axis=1)
+        chances = np.column_stack([chances, remainder(chances.sum(axis=1))])
+        levels, columns = np.nonzero(chances)
+        paid = np.append(menu.payments, 0.0)[columns]
+        amounts.append(cara_equivalents(seller.a, levels, paid, chances[levels, columns]))
+    pairs = RankedPairs(distributions, mechanism.groups, mechanism.units)
+    weights = np.array(mechanism.probabilities)
+    by_ranking = [
+        cara_top_sum(pairs, np.argsort(own), np.concatenate(amounts), seller.a)
+        for own in ranks[weights > 0]
+    ]
+    amount = certainty_equivalent(seller, np.array(by_ranking), weights[weights > 0])
+    error = WIN_CHANCE_ERROR * len(auction.buyers) / seller.a  # it matters if U is nearly linear
+    if error <= SAME_AMOUNT * amount:
+        return Estimate.exact(seller(amount), amount)
+    low = seller(max(amount - error, 0.0))
+    return Estimate(low, low, seller(amount + error), Evidence.BRACKETED)

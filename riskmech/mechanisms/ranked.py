@@ -29,9 +29,9 @@ from riskmech.mechanisms.rules import (
     highest_revenue,
     own_units,
     range_up_to_values,
-    runs,
     sale,
 )
+from riskmech.mechanisms.wording import runs
 from riskmech.model import checks, converters
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.distribution import Distribution
@@ -153,7 +153,7 @@ capabilities.stock_limit.register(RankedAuction)(own_units)
 @capabilities.summary.register(RankedAuction)
 def _summary(mechanism: RankedAuction) -> str:
     reserves = (min(rule.thresholds, default=math.inf) for rule in mechanism.scoring_rules)
-    return "reserves: " + runs(reserves)
+    return "an auction with reserves: " + runs(reserves)
 
 
 @capabilities.revenue_process.register(RankedAuction)

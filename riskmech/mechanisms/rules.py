@@ -1,11 +1,9 @@
-"""What all built-in mechanisms share: their two methods, and the helpers that those need.
+"""What all built-in mechanisms share: their methods, and the helpers that those need.
 
 A deterministic mechanism states only its rule from bids to an outcome. A randomized one lists the
-product of independent lotteries, whose size is checked before any of it is built. The last part
-of this module has the phrases in which a mechanism describes itself.
+product of independent lotteries, whose size is checked before any of it is built.
 """
 
-import itertools
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -14,10 +12,9 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from riskmech.mechanisms import capabilities
+from riskmech.mechanisms.wording import rule_lines
 from riskmech.model import checks
 from riskmech.model.arrays import Ints
-from riskmech.model.display import MOST_PARTS
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.instance import Auction, Instance, require_auction, require_size
@@ -32,7 +29,7 @@ _T = TypeVar("_T")
 
 
 class BuiltInMechanism(ABC):
-    """The two methods of every built-in mechanism, which inherits their descriptions from here."""
+    """The methods of every built-in mechanism, which inherits their descriptions from here."""
 
     __slots__ = ()
 
@@ -74,6 +71,31 @@ class BuiltInMechanism(ABC):
         Outcome or Assignment
             The winners, or in a market each buyer's item, and the payments.
         """
+
+    def rule(self, *, whole: bool = False) -> str:
+        """The rule that a person would carry out, which is also what `print` shows.
+
+        Parameters
+        ----------
+        whole : bool, default False
+            List every row of its tables. Otherwise a large table is abridged, and says so.
+
+        Returns
+        -------
+        str
+            Sentences and tables.
+
+        Examples
+        --------
+        >>> import riskmech as rm
+        >>> print(rm.SecondPrice(units=2, reserve=40))
+        Serve the highest bids that reach the reserve of 40, until 2 are sold.
+        Each winner pays the highest losing bid, or the reserve if that is more.
+        """
+        return "\n".join(rule_lines(self, whole=whole))
+
+    def __str__(self) -> str:
+        return self.rule()
 
 
 class Deterministic(BuiltInMechanism):
@@ -179,34 +201,3 @@ def own_units(mechanism: Any) -> int | None:
     """The `stock_limit` of a mechanism that stops selling at its `units`."""
     units: int | None = mechanism.units
     return units
-
-
-def money(amount: float) -> str:
-    """The fewest digits that read back as this amount. A price rounded up could sell nothing."""
-    return f"{float(amount) + 0.0:,}".removesuffix(".0")
-
-
-def price_text(price: float) -> str:
-    """A price as `money`, or "no offer" for infinity."""
-    return money(price) if price < math.inf else "no offer"
-
-
-def first_few(parts: Iterable[str], separator: str = ", ") -> str:
-    """The first `MOST_PARTS` parts joined, with an ellipsis if there are more."""
-    shown = list(itertools.islice(parts, MOST_PARTS + 1))
-    return separator.join(shown[:MOST_PARTS] + ["…"] * (len(shown) > MOST_PARTS))
-
-
-def runs(prices: Iterable[float]) -> str:
-    """Prices in order, with equal neighbours counted."""
-    counted = ((len(list(run)), price) for price, run in itertools.groupby(prices))
-    return first_few(
-        f"{count:,} at {money(price)}" if price < math.inf else f"{count:,} with no offer"
-        for count, price in counted
-    )
-
-
-def summarize(mechanism: object) -> str:
-    """The line that the mechanism registered, or else the name of its class."""
-    describe = capabilities.summary.of(mechanism)
-    return describe(mechanism) if describe else type(mechanism).__name__

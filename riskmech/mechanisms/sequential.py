@@ -30,10 +30,10 @@ from riskmech.mechanisms.rules import (
     BidProfile,
     BuiltInMechanism,
     checked_bids,
-    first_few,
     own_units,
     require_listable,
 )
+from riskmech.mechanisms.wording import first_few
 from riskmech.model import checks, converters
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction, Instance, require_auction, require_size

@@ -21,10 +21,10 @@ from riskmech.mechanisms.rules import (
     Deterministic,
     checked_bids,
     own_units,
-    price_text,
     range_up_to_values,
     sale,
 )
+from riskmech.mechanisms.wording import price_text
 from riskmech.model import checks, converters
 from riskmech.model.instance import Auction, Instance, Repricing, require_auction
 from riskmech.model.outcome import Outcome

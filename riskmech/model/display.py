@@ -8,7 +8,7 @@ import html
 import math
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any, TypeVar
 
@@ -128,6 +128,15 @@ def _width(text: str) -> int:
     return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
+def aligned(table: Sequence[Sequence[str]]) -> Iterator[str]:
+    """Rows of cells as lines, with each column as wide as its widest cell."""
+    rows = [list(map(printable, row)) for row in table]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = zip(row, widths, strict=True)
+        yield "  ".join(cell + " " * (width - _width(cell)) for cell, width in cells).rstrip()
+
+
 class Tabular(ABC):
     """A result that can lay itself out as rows of text."""
 
@@ -144,15 +153,7 @@ class Tabular(ABC):
         return ""
 
     def __str__(self) -> str:
-        rows = [list(map(printable, row)) for row in self._rows()]
-        widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-        lines = (
-            "  ".join(
-                cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)
-            )
-            for row in rows
-        )
-        return "\n".join([*(line.rstrip() for line in lines), self._note()]).rstrip()
+        return "\n".join([*aligned(self._rows()), self._note()]).rstrip()
 
     def _shown(self) -> str:
         return str(self)
@@ -164,4 +165,5 @@ class Tabular(ABC):
         )
         table = "".join(f"<tr>{row}</tr>" for row in rows)
         style = "tex2jax_ignore mathjax_ignore"  # dollar signs in labels are not mathematics
-        return f'<table class="{style}">{table}</table>{html.escape(self._note())}'
+        note = self._note() and f'<pre class="{style}">{html.escape(self._note())}</pre>'
+        return f'<table class="{style}">{table}</table>{note}'

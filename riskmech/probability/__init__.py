@@ -17,7 +17,8 @@ Read the files in this order:
 1. `counts`: how many buyers accept a price.
 2. `joint_revenue`: one step of the dynamic program. `chain` runs it for offers made in turn, as in
    a sequential posted-price mechanism (SPM), and `pivots` for buyers who are ranked.
-   `like_buyers` has binomial formulas for ranking many buyers of one distribution.
+   `like_buyers` has binomial formulas for ranking many buyers of one distribution, and
+   `cutoffs` a formula for a CARA seller.
 3. `bracket` turns runs into expected utilities, certainty equivalents and distributions.
 4. `joint` and `topk`: splitting, merging, E U_k and its Poisson limit, from the paper's section 3.
 5. `ranking` and `histograms`: what the designers and bounds need.

@@ -67,11 +67,13 @@ class Estimate:
     low: float
     high: float
     evidence: Evidence
+    money: float | None = None
+    """The exact certainty equivalent, from a formula that keeps digits which `value` has lost."""
 
     @classmethod
-    def exact(cls, value: float) -> "Estimate":
+    def exact(cls, value: float, money: float | None = None) -> "Estimate":
         """A value that is known outright."""
-        return cls(value, value, value, Evidence.EXACT)
+        return cls(value, value, value, Evidence.EXACT, money)
 
 
 def cara_equivalent(process: Process, aversion: float, method: Method = Method.CARA) -> float:

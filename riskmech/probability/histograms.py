@@ -13,7 +13,6 @@ import scipy
 from attrs import frozen
 
 from riskmech.model.arrays import Floats, Ints
-from riskmech.model.distribution import Distribution
 
 
 @frozen(eq=False)
@@ -73,14 +72,11 @@ def type_histograms(lengths: Sequence[int], sizes: Sequence[int]) -> Ints:
     return histograms
 
 
-def type_chances(
-    histograms: Ints, distributions: Sequence[Distribution], sizes: Sequence[int]
-) -> Floats:
-    """The probability of each row of `type_histograms`: a product of multinomial terms."""
-    masses = np.concatenate([distribution.masses for distribution in distributions])
+def type_chances(histograms: Ints, masses: Sequence[Floats], sizes: Sequence[int]) -> Floats:
+    """The probability of each row of `type_histograms`, from each class's masses of its values."""
     log_ways = scipy.special.gammaln(np.add(sizes, 1)).sum()
     log_ways -= scipy.special.gammaln(histograms + 1).sum(axis=1)
-    return np.asarray(np.exp(log_ways + histograms @ np.log(masses)))
+    return np.asarray(np.exp(log_ways + histograms @ np.log(np.concatenate(masses))))
 
 
 def rival_numbers(histograms: Ints) -> Ints:

@@ -45,6 +45,7 @@ SETTINGS = (
     _TIGHT + "use_preprocessing:false use_scaling:false",
     _TIGHT + "use_preprocessing:false",
     ONCE,
+    _TIGHT + "use_preprocessing:false use_scaling:false use_dual_simplex:true",
     "use_preprocessing:true",
     "use_preprocessing:false use_scaling:false use_dual_simplex:true",
 )

@@ -25,6 +25,8 @@ import riskmech as rm
 from tests.benchmarks import baselines
 from tests.benchmarks.workloads import (
     README_VALUES,
+    averse_sales,
+    far_humps,
     like_buyers,
     market,
     mid_sized,
@@ -75,14 +77,14 @@ def auction_row(designer, buyers, units, prices, seller, **options):
     row(label, designer, partial(two_humped, 0, buyers, units, prices, seller, **options))
 
 
-def closeness(sales):
-    """Print the money ratios of `design_dsic`, for each label that any of the sales has."""
-    found = [(labels, *timed(partial(rm.design_dsic, auction))) for labels, auction in sales]
+def closeness(sales, **request):
+    """Print the money ratios of `solve`, for each label that any of the sales has."""
+    found = [(labels, *timed(partial(rm.solve, sale, **request))) for labels, sale in sales]
     for label in sorted({label for labels, _, _ in found for label in labels}):
         chosen = [(d.money_ratio, seconds) for labels, d, seconds in found if label in labels]
         ratios, seconds = zip(*chosen, strict=True)
         print(
-            f"design_dsic, {label:24} {len(ratios):2} sales: median {statistics.median(ratios):.4f}"
+            f"solve, {label:24} {len(ratios):2} sales: median {statistics.median(ratios):.4f}"
             f", least {min(ratios):.4f}, slowest {max(seconds):.1f} s"
         )
 
@@ -94,6 +96,9 @@ def money():
         for law, seller, auction in steep_sales()
     )
     closeness(((f"unequal, {seller}",), auction) for seller, auction in mid_sized())
+    closeness((("far humps",), far_humps(rare)) for rare in (0.1, 0.2, 0.3))
+    averse = ((("both averse", f"both averse, k={min(a.units, 2)}"), a) for _, a in averse_sales())
+    closeness(averse, truthfulness="bic")
     for label, *sale in [
         ("the README's sale", README_VALUES, 12, 4, rm.CARA(0.02)),
         ("n=40 k=4 values=3 square root", README_VALUES, 40, 4, rm.Power(0.5)),

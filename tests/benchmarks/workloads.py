@@ -1,5 +1,7 @@
 """Seeded synthetic instances for the benchmark."""
 
+import itertools
+
 import numpy as np
 from attrs import evolve
 from scipy import stats
@@ -99,3 +101,35 @@ def market(buyers, items, values, seller):
     rng = np.random.default_rng(0)
     table = [[two_humped_law(rng, values) for _ in range(items)] for _ in range(buyers)]
     return rm.Market(table, SELLERS[seller](0.7 * values * min(buyers, items)))
+
+
+def averse_sales():
+    """Sales with a CARA seller and averse buyers: like or unequal, with three kinds of values."""
+    sizes = [(3, 2, 8), (4, 1, 12), (5, 2, 10), (8, 3, 15), (10, 1, 20), (12, 4, 12), (20, 6, 20)]
+    for seed, ((buyers, units, values), like, law) in enumerate(
+        itertools.product(sizes, [True, False], ["two humps", "lognormal"])
+    ):
+        rng = np.random.default_rng(seed)
+
+        def buyer(rng=rng, values=values, law=law, seed=seed):
+            own = two_humped_law(rng, values)
+            if law == "lognormal":
+                shape = stats.lognorm(rng.uniform(0.4, 1), scale=rng.uniform(30, 60))
+                own = rm.Distribution.from_scipy(shape, values)
+            averse = rm.CARA(rng.uniform(0.5, 2) / own.mean) if seed % 3 else rm.Power(0.5)
+            return rm.Buyer(own, averse)
+
+        auction = rm.Auction(
+            [buyer()] * buyers if like else [buyer() for _ in range(buyers)], units
+        )
+        steepness = (2, 4, 8, 5, 6)[seed % 5]
+        label = f"n={buyers} k={units} {values} values, {law}, like={like}, aR={steepness}"
+        yield label, evolve(auction, seller=rm.CARA(steepness / myerson_revenue(auction)))
+
+
+def far_humps(rare):
+    """Ten buyers with humps at 8 and 45, three units, and aR = 5."""
+    values = np.arange(1, 61)
+    weights = (1 - rare) * stats.norm(8, 1.5).pdf(values) + rare * stats.norm(45, 2).pdf(values)
+    auction = rm.Auction([rm.Buyer(rm.Distribution.from_weights(values, weights))] * 10, 3)
+    return evolve(auction, seller=rm.CARA(5 / myerson_revenue(auction)))

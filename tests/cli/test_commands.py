@@ -32,16 +32,25 @@ def riskmech(capsys, tmp_path, monkeypatch):
 
 def test_the_demo_shows_what_caution_buys_and_costs(riskmech):
     auction = gallery_sale()
-    safe, bold = (
-        rm.evaluate(auction, rm.design_posted_prices(version).mechanism)
-        for version in (auction, evolve(auction, seller=rm.Linear()))
-    )
+    safe, bold = (rm.evaluate(auction, own(auction).mechanism) for own in (rm.solve, rm.myerson))
     assert safe.revenue.shortfall_probability(RENT) < bold.revenue.shortfall_probability(RENT) / 5
     status, shown, _ = riskmech("demo")
     assert status == 0
     assert shown.index(f"a sure {safe.certainty_equivalent:.5g}") < shown.index("mean")
     assert max(map(len, shown.splitlines())) <= 100
     assert f"Caution costs {bold.expected_revenue - safe.expected_revenue:,.0f}" in shown
+
+
+def test_solve_shows_what_each_simpler_form_is_worth(riskmech):
+    status, shown, _ = riskmech(f"solve {BIDS} --points 4 --form auction --json --save d.json")
+    found, saved = json.loads(shown), rm.load("d.json")
+    assert (status, list(found["forms"])) == (0, ["prices", "adaptive", "auction"])
+    for form, figures in found["forms"].items():
+        design = rm.solve(saved.instance, form=form)
+        assert figures["certainty_equivalent"] == design.certainty_equivalent
+    assert found["rule"] == str(saved.mechanism) == str(design.mechanism)
+    assert riskmech("rule d.json")[1] == saved.mechanism.rule(whole=True) + "\n"
+    assert "'prices'" in riskmech(f"solve {BIDS} --form fixed")[2]
 
 
 def test_from_bids_to_json(riskmech):

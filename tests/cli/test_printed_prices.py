@@ -6,7 +6,7 @@ import pytest
 
 import riskmech as rm
 from riskmech.cli import main
-from riskmech.mechanisms.rules import summarize
+from riskmech.mechanisms.wording import summarize
 
 PRICES = [123456789.99, 2 / 3, 0.1 + 0.7, 99999999999.5, 1.99999999999e-7, 1.99999999999e22, 1300]
 

@@ -12,6 +12,7 @@ from attrs import evolve
 from scipy import stats
 
 import riskmech as rm
+from riskmech.analysis.revenue import evaluation
 from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design import result
 from riskmech.design.deadline import Deadline
@@ -160,7 +161,7 @@ def test_taking_off_a_cost_is_on_the_clock(name, monkeypatch, now):
 
 
 def test_the_optimum_for_one_unit_and_a_steep_seller_needs_no_evaluation(monkeypatch):
-    monkeypatch.setattr(result, "certainty_interval", lambda *_: pytest.fail("evaluated"))
+    monkeypatch.setattr(evaluation, "revenue_process", lambda *_: pytest.fail("evaluated"))
     design = rm.design_dsic(auction_of([{10: 0.5, 20: 0.5}], 1, rm.CARA(5)))
     assert design.certainty_equivalent == pytest.approx(10, rel=1e-10)
 

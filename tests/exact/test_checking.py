@@ -245,7 +245,7 @@ def test_the_bounds_in_files_of_version_1_hold(name):
     ("name", "claim", "reason"),
     [
         ("optimal-dsic", "upper_bound", "needs a solver"),
-        ("optimal-bic-interim", "upper_bound", "only DSIC bounds"),
+        ("optimal-bic-interim", "upper_bound", "ex post participation"),
         ("item-prices", "upper_bound", "markets"),
         ("eso-futo", "expected_utility", "only PostedPrices and RankedAuction"),
     ],
@@ -337,7 +337,7 @@ def test_it_takes_only_data_types_from_the_library():
         if not node.module.startswith(("riskmech.exact", "riskmech.model.tolerances"))
         for alias in node.names
     }
-    plain = "Auction Design Distribution Evidence Finding InputError Mechanism Recheck"
+    plain = "Auction Buyer Design Distribution Evidence Finding InputError Mechanism Recheck Terms"
     utilities = "CARA CRRA Capped Linear NoLoss PiecewiseLinear Power"
     others = {name for name in taken if not name.endswith(("Certificate", "Majorant"))}
     assert others == {*plain.split(), *utilities.split(), "PostedPrices", "RankedAuction"}

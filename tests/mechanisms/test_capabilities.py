@@ -10,7 +10,8 @@ from riskmech.analysis.classes import DSIC
 from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.analysis.revenue.processes import revenue_range
 from riskmech.mechanisms import capabilities
-from riskmech.mechanisms.rules import Deterministic, sale, summarize
+from riskmech.mechanisms.rules import Deterministic, sale
+from riskmech.mechanisms.wording import summarize
 from riskmech.probability.bracket import Process
 
 BUYER = rm.Buyer(rm.Distribution([10, 30], [0.5, 0.5]))

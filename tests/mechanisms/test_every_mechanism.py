@@ -44,3 +44,8 @@ def test_draws_follow_the_outcomes(name):
 
 def test_it_is_hashable_and_picklable(name):
     assert pickle.loads(pickle.dumps({built(name)})) == {built(name)}
+
+
+def test_it_prints_a_rule_and_not_its_name(name):
+    assert len(str(mechanism(name)).splitlines()) > 1
+    assert type(mechanism(name)).__name__ not in mechanism(name).rule(whole=True)

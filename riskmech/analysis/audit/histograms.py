@@ -63,7 +63,7 @@ def reachable(
             raise TooLargeError("the buyers of a class differ in too many ways")
         extras = np.zeros((len(splits), types), int)
         extras[:, firsts[own_class] + np.array(list(bid_at))] = splits
-        chances = type_chances(splits, [Distribution(list(bid_at), masses)], [len(members)])
+        chances = type_chances(splits, [Distribution(list(bid_at), masses).masses], [len(members)])
         kind = np.array(members), list(bid_at.values())
         earlier, found = found, Reachable({}, {}, [*found.kinds, kind])
         for extra, chance, split in zip(extras.tolist(), chances.tolist(), splits, strict=True):

@@ -9,12 +9,14 @@ BIC mechanism, and the outcome can be chosen for each profile of values on its o
 `ProfileCertificate` computes this as it stands. `BicCertificate` first replaces U(revenue) by a
 majorant a + Σᵢ w(paymentᵢ). The best outcome then serves the k buyers with the highest positive
 scores, where a score is the best w + Lᵢ on winning less the best on losing, so no profile need be
-listed. `JensenCertificate` needs no multipliers, and holds for risk-neutral buyers only.
+listed. Two certificates need no multipliers and no grid: `JensenCertificate` holds for risk-neutral
+buyers, and `SurplusCertificate` lets every winner pay its value.
 """
 
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import ClassVar, TypeAlias, final
 
 import numpy as np
@@ -28,13 +30,15 @@ from riskmech.analysis.classes import MechanismClass
 from riskmech.analysis.profiles import count_profiles
 from riskmech.model import checks
 from riskmech.model.arrays import Floats, Ints
+from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.instance import Auction, Instance, require_auction
 from riskmech.model.preferences import CentredUtility, apply, is_linear
 from riskmech.model.records import saved_as
-from riskmech.model.tolerances import ROUNDING_ALLOWANCE
-from riskmech.model.utility import Linear, Utility
-from riskmech.probability.ranking import expected_top_sum
+from riskmech.model.tolerances import ROUNDING_ALLOWANCE, STEP_ROUNDING
+from riskmech.model.utility import CARA, Linear, Utility
+from riskmech.probability.cutoffs import cara_top_sum
+from riskmech.probability.ranking import RankedPairs, expected_top_sum
 
 Multipliers: TypeAlias = tuple[tuple[float, ...], ...]
 
@@ -48,18 +52,20 @@ MOST_BUYERS = 10
 def linearized(auction: Auction, terms: Terms, majorant: Majorant | None) -> tuple[float, Floats]:
     """The constant a and the surrogate values w on the grid, with U(Σ payments) ≤ a + Σ w.
 
-    With no majorant the seller must be linear, and then w is U itself.
+    With no majorant, w is the chord of U. For a linear seller that is U itself.
     """
     grid = np.array(terms.payments)
     if majorant is None:
-        if not terms.is_neutral(auction):
-            raise InputError("it is for a linear seller")
-        top = terms.revenue_range(auction)[1] or 1.0
-        return 0.0, grid * (float(apply(auction.seller, top)) / top)
+        return 0.0, grid * _chord_slope(auction, terms)
     if grid[0] < 0:
         raise InputError("a majorant does not cover negative payments")
     top = terms.revenue_range(auction)[1]
     return majorant.linearize(auction.seller, grid, terms.payers(auction), top)
+
+
+def _chord_slope(auction: Auction, terms: Terms) -> float:
+    top = terms.revenue_range(auction)[1] or 1.0
+    return float(apply(auction.seller, top)) / top or 1.0
 
 
 def relaxed_optimum(
@@ -87,7 +93,10 @@ def relaxed_optimum(
 @saved_as("BicCertificate", "terms", "majorant", "multipliers")
 @frozen
 class BicCertificate(Certificate):
-    """OPT ≤ a + the relaxed optimum for the surrogate values w, with multipliers for each class."""
+    """OPT ≤ a + the relaxed optimum for the surrogate values w, with multipliers for each class.
+
+    With no majorant it bounds the expected revenue, and so by Jensen's inequality the money too.
+    """
 
     terms: Terms
     majorant: Majorant | None
@@ -101,14 +110,26 @@ class BicCertificate(Certificate):
     def bound(self, instance: Instance) -> float:
         """The bound, before the allowance for rounding."""
         auction = require_auction(instance)
+        if self.majorant is None and not self.terms.is_neutral(auction):
+            return float(apply(auction.seller, self._revenue(auction)))
+        return self._relaxed(auction)
+
+    def bound_in_money(self, instance: Instance) -> float:
+        """Jensen's bound, or under ex post participation, that of buyers who pay their values."""
+        auction = require_auction(instance)
+        bound = full_surplus_bound(auction) if self.terms.participation == "ex_post" else math.inf
+        if self.majorant is None and not self.terms.is_neutral(auction):
+            return min(bound, self._revenue(auction))
+        return bound
+
+    def _relaxed(self, auction: Auction) -> float:
         constant, surrogate = linearized(auction, self.terms, self.majorant)
         spaces = menu_spaces(auction, self.terms)
         return constant + relaxed_optimum(auction, spaces, surrogate, self.multipliers)[0]
 
-    def bound_in_money(self, instance: Instance) -> float:
-        """Under ex post participation, what the seller could get if every buyer paid its value."""
-        ex_post = self.terms.participation == "ex_post"
-        return full_surplus_bound(require_auction(instance)) if ex_post else math.inf
+    def _revenue(self, auction: Auction) -> float:
+        revenue = self._relaxed(auction) / _chord_slope(auction, self.terms)
+        return min(revenue, self.terms.revenue_range(auction)[1])
 
 
 def _options_by_allocation(spaces: list[MenuSpace], payments: int, units: int) -> list[list[Ints]]:
@@ -250,3 +271,42 @@ class JensenCertificate(MoneyCertificate):
                     "carry the seller's risk for nothing; use design_sequential or optimal_bic"
                 )
         return optimal_surrogate(auction, auction.prices)
+
+
+@final
+@saved_as("SurplusCertificate")
+@frozen
+class SurplusCertificate(MoneyCertificate):
+    """Nobody pays more than its value, so no mechanism is worth more than the expected surplus."""
+
+    covers: ClassVar[MechanismClass] = MechanismClass("bic", "ex_post", transfers=False)
+
+    def bound_in_money(self, instance: Instance) -> float:
+        """The k highest values. In a market, each buyer's highest or each item's."""
+        if isinstance(instance, Auction):
+            classes = instance.buyer_classes
+            copies = [len(own.members) for own in classes]
+            distributions = [own.distribution for own in classes]
+            mean = _top_values(distributions, copies, instance.supply)
+            with suppress(TooLargeError):
+                mean = min(mean, _cara_surplus(instance, distributions, copies))
+        else:
+            sides = instance.values, zip(*instance.values, strict=True)
+            mean = min(sum(_top_values(row, [1] * len(row), 1) for row in side) for side in sides)
+        return min(mean, full_surplus_bound(instance))
+
+
+def _cara_surplus(auction: Auction, distributions: list[Distribution], copies: list[int]) -> float:
+    """A CARA seller's certainty equivalent of the k highest values, or infinity for any other."""
+    if not isinstance(seller := auction.seller, CARA):
+        return math.inf
+    groups = np.repeat(np.arange(len(copies)), copies).tolist()
+    pairs = RankedPairs(distributions, groups, auction.supply)
+    values = np.concatenate([own.support for own in distributions])
+    rounding = STEP_ROUNDING * len(groups) / seller.a
+    return cara_top_sum(pairs, np.argsort(-values), values, seller.a) + rounding
+
+
+def _top_values(distributions: Sequence[Distribution], copies: list[int], count: int) -> float:
+    values = [own.support for own in distributions]
+    return expected_top_sum(values, [own.masses for own in distributions], copies, count)

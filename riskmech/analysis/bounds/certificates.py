@@ -178,7 +178,7 @@ class Bound:
             raise CertificateError(
                 f"{a_type(certificate)} is not a certificate; pass design.certificate"
             )
-        if has_cost and certificate.covers.truthfulness == "bic":
+        if has_cost and (certificate.covers.grid or certificate.covers.transfers):
             raise CertificateError("a bound on BIC mechanisms takes no cost; use design_dsic")
         try:
             with np.errstate(over="ignore", invalid="ignore"):

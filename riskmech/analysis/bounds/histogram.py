@@ -109,7 +109,7 @@ class SaleSpace:
         distributions = [own.distribution for own in classes]
         sizes, lengths = [len(c.members) for c in classes], [len(d.values) for d in distributions]
         histograms = type_histograms(lengths, sizes)
-        chances = type_chances(histograms, distributions, sizes)
+        chances = type_chances(histograms, [own.masses for own in distributions], sizes)
         owners = np.repeat(np.arange(len(classes)), lengths)
         values = np.concatenate([distribution.support for distribution in distributions])
         # A price is named by the type that has it as its value.

@@ -289,6 +289,8 @@ def certainty_interval(
     They are U⁻¹ of its ends, unless U is so near its own ceiling that the mechanism must be
     followed again.
     """
+    if value.money is not None:
+        return value.money, value.money
     seller, rounding = instance.seller, SAME_AMOUNT * abs(value.value)
     low, high = (in_money(seller, level, top) for level in (value.low, value.high))
     if exponential_form(seller, 0.0) is None:
@@ -349,6 +351,8 @@ def _closed_form_certainty(
     seller: Utility, found: Estimate, least: float, greatest: float
 ) -> tuple[float, tuple[float, float]]:
     """U⁻¹ of a closed form, and an interval, since a nearly level U magnifies rounding error."""
+    if found.money is not None:
+        return found.money, (found.money, found.money)
     amount = inverse(seller, found.value, min(least, 0.0), greatest)
     error = SAME_AMOUNT * abs(found.value)
     ends = sure_amounts(seller, found.low - error, found.high + error, least, greatest)

@@ -19,7 +19,8 @@ Read the files in this order:
 3. `by_priority_rules`: **Theorem 4(b)**.
 4. `starts`: its first rules in a large auction.
 5. `by_profiles`: the optimum for a risk-averse seller.
-6. `border`: whether given interim allocations are feasible.
+6. `averse`: a near optimum for a risk-averse seller, at any ordinary size.
+7. `border`: whether given interim allocations are feasible.
 
 The incentive rows are in `design.sequential.menu_program`, and the bounds in `analysis.bounds.bic`.
 """

@@ -36,7 +36,11 @@ SMOOTHING_WEIGHTS = (0.0, 0.5, 0.8, 0.95)
 
 
 def optimum_by_priority_rules(
-    problem: MenuProgram, surrogate: Floats, gap: float, deadline: Deadline
+    problem: MenuProgram,
+    surrogate: Floats,
+    gap: float,
+    deadline: Deadline,
+    most_pricings: int | None = None,
 ) -> tuple[PriorityLottery, Multipliers]:
     """The best lottery for w = `surrogate`, and multipliers that bound it within `gap`, in time."""
     deadline.interrupt()
@@ -54,7 +58,8 @@ def optimum_by_priority_rules(
                     least, best = bound, multipliers
     rules = [ignoring_incentives, starts.virtual_values(master.pairs)]
     rules += deadline.share(1 / 4).within(fitted)
-    solution, pricing = generate_columns(master, Pricing(rules, least, best), gap, deadline)
+    first = Pricing(rules, least, best)
+    solution, pricing = generate_columns(master, first, gap, deadline, most_pricings)
     point = np.zeros(len(master.objective)) if solution is None else solution.point
     tables = list(map(MenuBlock.chances, problem.blocks, problem.split(point)))
     mechanism = master.mechanism(point, np.array(problem.terms.payments), tables)

@@ -15,6 +15,7 @@ form a polytope whose vertices are these rules. With weights λ on the rules, ea
 Ranking the pairs by the dual of that row over the pair's probability gives the best rule to add.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import Generic, Protocol, TypeVar
 
@@ -61,15 +62,18 @@ def generate_columns(
     first: Pricing[Columns, Duals],
     gap: float,
     deadline: Deadline,
+    most_pricings: int | None = None,
 ) -> tuple[Solution | None, Pricing[Columns, Duals]]:
-    """The last solution and pricing, once the gap is closed, no column is new, or time is up.
+    """The last solution and pricing, once the gap is closed, no column is new, or a limit is met.
 
     If the solver fails, the deadline records it, and the solution and bound before that still
     stand. The solution is None if there was none.
     """
     solution, pricing = None, first
     with deadline.attempt():
-        while master.add(pricing.columns):
+        for _ in itertools.islice(itertools.count(), most_pricings):
+            if not master.add(pricing.columns):
+                break
             deadline.interrupt()
             solution = master.solve(deadline.left)
             pricing = master.price(solution, pricing)

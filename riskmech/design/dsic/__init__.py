@@ -8,4 +8,5 @@ least upper bound.
 
 Start at `portfolio`, which lists the steps. They are in `myerson`, `simple`, `optimal` (with its
 `histogram_program`, and its search for a `deterministic` optimum) and `conditioning`.
+`rounding` takes the optimum on a few prices, for `solve`.
 """

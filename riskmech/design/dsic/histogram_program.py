@@ -27,7 +27,7 @@ from riskmech.mechanisms.histogram import Basket, HistogramAuction
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.instance import Auction
 from riskmech.model.preferences import CentredUtility
-from riskmech.model.tolerances import NEGLIGIBLE_CHANCE, SAME_AMOUNT
+from riskmech.model.tolerances import NEGLIGIBLE_CHANCE, OPTIMALITY_GAP, SAME_AMOUNT
 from riskmech.solver.linear import Simplex
 from riskmech.solver.program import Matrix, Program, beside, sparse
 
@@ -58,6 +58,8 @@ class HistogramProgram:
     utility: CentredUtility
     loss_cap: float
     """No basket is seen to lose more than this many times the optimum's scale."""
+    leeway: float = OPTIMALITY_GAP / 40
+    """The share of that scale that is spent on selling well at histograms too rare to matter."""
 
     def solve(self, deadline: Deadline) -> tuple[HistogramAuction, HistogramCertificate]:
         """The best mechanism found, and the certificate of the last duals."""
@@ -111,11 +113,19 @@ class HistogramProgram:
         for number, own in _by_group(columns):
             revenues[own] = self.space.baskets[number].revenues[columns.rows[own]]
         values = self.space.chances[columns.histograms] * self.utility(revenues)
-        return np.asarray(np.maximum(values, -self.loss_cap * self.utility.scale))
+        values = np.maximum(values, -self.loss_cap * self.utility.scale)
+        return np.asarray(values + self._bonus(revenues))
+
+    def _bonus(self, revenues: Floats) -> Floats:
+        """What revenue adds at every histogram alike, so that no rule is left to chance."""
+        shares = revenues / (self.auction.top_revenue * len(self.space.chances))
+        return np.asarray(self.leeway * self.utility.scale * shares)
 
     def _best_baskets(self, multipliers: Floats, prices: Floats, known: _Columns) -> _Columns:
         """For each histogram, a few new baskets of the greatest positive reduced cost."""
         scores = basket_scores(self.space, self.utility, multipliers)
+        for own, group in zip(scores, self.space.baskets, strict=True):
+            own += self._bonus(group.revenues)
         if (best_scores(self.space, scores) <= prices).all():
             return _Columns(*np.empty((3, 0), np.int64))
         seen, found = set(zip(*(part.tolist() for part in known), strict=True)), []

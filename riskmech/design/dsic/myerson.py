@@ -96,8 +96,9 @@ def separable_optimum(auction: Auction) -> Design[RankedAuction]:
 def _separable(
     auction: Auction, mechanism: RankedAuction, method: str, amount: float | None = None
 ) -> Design[RankedAuction]:
-    value = Estimate.exact(optimal_surrogate(auction, apply(auction.seller, auction.prices)))
-    return assemble(auction, mechanism, method, value, tangent_bound(auction, 0.0), OPTIMAL, amount)
+    value = optimal_surrogate(auction, apply(auction.seller, auction.prices))
+    bound = tangent_bound(auction, 0.0)
+    return assemble(auction, mechanism, method, Estimate.exact(value, amount), bound, OPTIMAL)
 
 
 def ranked_auction(

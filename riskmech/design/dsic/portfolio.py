@@ -14,6 +14,7 @@ The bounds are explained in `riskmech.analysis.bounds`. A *tilt* there is a more
 
 from functools import partial
 
+from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.bounds.histogram import MOST_BASKETS, SaleSpace, program_size
 from riskmech.design.deadline import Deadline
 from riskmech.design.dsic.conditioning import conditional_bounds
@@ -22,8 +23,8 @@ from riskmech.design.dsic.myerson import separable_optimum
 from riskmech.design.dsic.optimal import histogram_optimum
 from riskmech.design.dsic.simple import GOOD_ENOUGH, DsicDesign, best_simple
 from riskmech.design.posted_prices.fixed import fixed_prices
-from riskmech.design.result import bound_of, for_profit, is_optimal, stamped, with_bound
-from riskmech.model.instance import Auction, is_separable
+from riskmech.design.result import Design, M, bound_of, for_profit, is_optimal, stamped, with_bound
+from riskmech.model.instance import Auction, is_separable, require_auction
 
 SMALL_PROGRAM = 7_000
 """The optimum is sought up to so many rows, or half as many if columns must be generated."""
@@ -78,17 +79,22 @@ def _best(auction: Auction, deadline: Deadline) -> DsicDesign:
         return separable_optimum(auction)
     fixed = fixed_prices(auction, deadline.share(1 / 2))
     best = best_simple(auction, fixed, deadline)
-    if _is_small(auction):
+    if is_small(auction):
         best = histogram_optimum(auction, SaleSpace.of(auction), best, deadline)
         if is_optimal(best):
             return best
-    if best.money_ratio < GOOD_ENOUGH and not deadline.stops():
-        bounds = deadline.within(conditional_bounds(auction, bound_of(fixed)))
-        best = with_bound(best, min([bound_of(best), *bounds]))
-    return stamped(best, deadline)
+    return stamped(tightened(best, bound_of(fixed), deadline), deadline)
 
 
-def _is_small(auction: Auction) -> bool:
+def tightened(design: Design[M], quick: Bound, deadline: Deadline) -> Design[M]:
+    """A design under a conditional bound, which starts from a quick one, if its gap is notable."""
+    if design.money_ratio >= GOOD_ENOUGH or deadline.stops():
+        return design
+    bounds = deadline.within(conditional_bounds(require_auction(design.instance), quick))
+    return with_bound(design, min([bound_of(design), *bounds]))
+
+
+def is_small(auction: Auction) -> bool:
     """Whether the linear program over histograms takes only a few seconds."""
     rows, columns = program_size(auction)
     most_rows = SMALL_PROGRAM if columns <= MOST_AT_ONCE else SMALL_PROGRAM // 2

@@ -15,7 +15,7 @@ from riskmech.analysis.bounds.tilted import TiltedCertificate, tilted_classes
 from riskmech.design.deadline import Deadline
 from riskmech.design.dsic.myerson import ranked_auction
 from riskmech.design.posted_prices.adaptive import adapted
-from riskmech.design.result import Design, assemble, best_of, bound_of, timely_estimate
+from riskmech.design.result import Design, best_of, bound_of, evaluated
 from riskmech.design.search.objective import merit
 from riskmech.mechanisms.adaptive import AdaptivePrices
 from riskmech.mechanisms.histogram import HistogramAuction
@@ -46,15 +46,20 @@ def best_simple(auction: Auction, fixed: Design[PostedPrices], deadline: Deadlin
     best: DsicDesign = fixed
     if best.money_ratio < GOOD_ENOUGH:
         with suppress(TooLargeError):  # a method that does not fit leaves the others
-            merits = dict(deadline.within(_ranked_auctions(auction, fixed)))
-            ranked = max(merits, key=merits.__getitem__)
-            value = timely_estimate(auction, ranked, deadline)
-            method = "Myerson's auction on transformed values"
-            best = best_of([best, assemble(auction, ranked, method, value, bound_of(fixed), 0.0)])
+            best = best_of([best, best_ranked(auction, fixed, deadline)])
     if best.money_ratio < GOOD_ENOUGH and not deadline.stops():
         with suppress(TooLargeError):
             best = best_of([best, adapted(auction, fixed, deadline.share(1 / 2))])
     return best
+
+
+def best_ranked(
+    auction: Auction, fixed: Design[PostedPrices], deadline: Deadline
+) -> Design[RankedAuction]:
+    """The best of Myerson's auction and its variants, against the bound of the fixed prices."""
+    merits = dict(deadline.within(_ranked_auctions(auction, fixed)))
+    ranked, method = max(merits, key=merits.__getitem__), "Myerson's auction on transformed values"
+    return evaluated(auction, ranked, method, bound_of(fixed), deadline)
 
 
 def _ranked_auctions(

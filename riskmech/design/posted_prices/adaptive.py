@@ -24,7 +24,6 @@ import numpy as np
 import scipy
 from attrs import evolve
 
-from riskmech.analysis.bounds.certificates import Bound
 from riskmech.design.deadline import Deadline
 from riskmech.design.posted_prices.fixed import DEFAULT_EPS, fixed_prices
 from riskmech.design.posted_prices.price_search import price_states
@@ -32,13 +31,12 @@ from riskmech.design.posted_prices.responses import FEW_PRICES, MANY_PRICES, use
 from riskmech.design.relaxation.tilting import quick_bound
 from riskmech.design.result import (
     Design,
-    assemble,
     best_of,
     bound_of,
+    evaluated,
     for_profit,
     greedy_guarantee,
     stamped,
-    timely_estimate,
 )
 from riskmech.design.search.continuation import (
     REMEMBERED_CLASSES,
@@ -54,6 +52,8 @@ from riskmech.model.distribution import Distribution
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import Auction
 from riskmech.model.tolerances import IMPROVEMENT, SAME_AMOUNT
+
+METHOD = "adaptive prices"
 
 MOST_ENTRIES = 2_000_000
 """The limit on buyers × units × levels of revenue."""
@@ -130,7 +130,7 @@ def _design(
             tables = best_tables(auction, exact, deadline.each(reversed(arrivals)))[1]
             mechanism = AdaptivePrices(tables, [0.0], arrivals)
             guarantee = 0.0 if order else greedy_guarantee(DEFAULT_EPS)
-            found = _evaluated(auction, mechanism, quick_bound(auction, deadline), deadline)
+            found = evaluated(auction, mechanism, METHOD, quick_bound(auction, deadline), deadline)
             if found.ratio >= guarantee:
                 return stamped(evolve(found, guarantee=guarantee), deadline)
     fixed = fixed_prices(auction, deadline.share(1 / 4))
@@ -153,22 +153,15 @@ def adapted(
             tables = best_tables(auction, states, deadline.each(reversed(arrivals)))[1]
             levels = states.points if isinstance(states, RevenueGrid) else [0.0]
             mechanism = AdaptivePrices(tables, levels, arrivals)
-    found = mechanism and _evaluated(auction, mechanism, bound_of(fixed), deadline)
+    found = mechanism and evaluated(auction, mechanism, METHOD, bound_of(fixed), deadline)
     if found and (order or found.certainty_equivalent >= fixed.certainty_equivalent):
         return best_of([found], 0.0 if order else fixed.guarantee)
     # Time ran out, or rounding to levels lost a little, so the fixed prices stand as a table.
     constant = np.broadcast_to(start[:, None, None], (len(start), auction.supply, 1))
     same = AdaptivePrices(constant, [0.0], order or fixed.mechanism.order)
     if order:
-        return _evaluated(auction, same, bound_of(fixed), deadline)
-    return evolve(cast(Design[AdaptivePrices], fixed), mechanism=same, method="adaptive prices")
-
-
-def _evaluated(
-    auction: Auction, mechanism: AdaptivePrices, bound: Bound, deadline: Deadline
-) -> Design[AdaptivePrices]:
-    value = timely_estimate(auction, mechanism, deadline)
-    return assemble(auction, mechanism, "adaptive prices", value, bound, 0.0)
+        return evaluated(auction, same, METHOD, bound_of(fixed), deadline)
+    return evolve(cast(Design[AdaptivePrices], fixed), mechanism=same, method=METHOD)
 
 
 def _level_counts(auction: Auction) -> list[int]:

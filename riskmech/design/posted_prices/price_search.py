@@ -35,7 +35,7 @@ from riskmech.model.distribution import Distribution
 from riskmech.model.instance import Auction
 from riskmech.model.preferences import apply
 from riskmech.model.tolerances import IMPROVEMENT, SAME_AMOUNT, SMALL_GAIN
-from riskmech.model.utility import Utility
+from riskmech.model.utility import CARA, Utility
 from riskmech.probability.chain import Step
 from riskmech.probability.counts import acceptance, binomial
 
@@ -50,6 +50,10 @@ MOST_SWEPT_BUYERS, MOST_SWEPT_STATES = 5_000, 300_000
 
 SUPPLY_SHIFTS = (0.0, 0.5, 1.0, 2.0, -0.5, 4.0)
 """A start aims at k + shift·√k expected sales: √k is about their standard deviation."""
+
+
+CAUTIOUS_SUPPLIES = (1.25, 1.5, 2.0)
+"""A CARA seller of many units expects the worst, so it also aims at these multiples of k."""
 
 
 def best_prices(auction: Auction, surrogate: Floats, deadline: Deadline) -> Floats:
@@ -114,15 +118,14 @@ def _exhaustive(auction: Auction, objective: Utility) -> Floats:
 
 def _relaxed_starts(auction: Auction, surrogate: Floats) -> Iterator[Floats]:
     """Optima of the ex ante relaxation, for several linear objectives and supplies near k."""
-    objectives = [
-        surrogate if surrogate.any() else auction.prices
-    ]  # 0 says nothing of whom to serve
-    if start_count(len(auction.buyers)):
+    units, is_cara = auction.supply, isinstance(auction.seller, CARA)
+    objectives = [surrogate if surrogate.any() else auction.prices]  # 0 ranks nobody
+    if start_count(len(auction.buyers)) or is_cara:
         objectives += [apply(auction.seller, auction.prices), auction.prices]
+    supplies = [units + shift * math.sqrt(units) for shift in SUPPLY_SHIFTS]
+    supplies += [units * multiple for multiple in CAUTIOUS_SUPPLIES if is_cara]
     for objective in objectives:
-        knapsack = Knapsack.of(auction, objective)
-        for shift in SUPPLY_SHIFTS:
-            yield knapsack.prices(auction.supply + shift * math.sqrt(auction.supply))
+        yield from map(Knapsack.of(auction, objective).prices, supplies)
 
 
 def _random_starts(auction: Auction) -> Iterator[Floats]:

@@ -55,7 +55,9 @@ def tilts(auction: Auction, form: ExponentialForm) -> Iterator[Tilt]:
     """Product distributions for one norm after another. The last has nearly the least bound."""
     pools = _pools(auction)
     smoothed = _SmoothedTilt.of(auction, form, pools)
-    exponents = np.zeros(smoothed.values.shape)
+    # Where the units sell out the bound is level at θ = 0, so the descent starts at the best t·a·v.
+    starts = (t * form.aversion * form.scaled(smoothed.values) for t in np.linspace(0, 1, 9) ** 2)
+    exponents = min(starts, key=lambda own: smoothed.value_and_gradient(own, NORMS[-1])[0])
     for norm in NORMS:
         volumes = smoothed.sizes[:, None] * smoothed.tilted(exponents)
         exponents = descend(partial(smoothed.value_and_gradient, norm=norm), exponents, volumes)

@@ -24,9 +24,9 @@ from riskmech.analysis.bounds.majorants import TangentMajorant
 from riskmech.analysis.bounds.menu_space import Terms, class_indices, menu_spaces
 from riskmech.design.deadline import Deadline
 from riskmech.design.relaxation.tangents import lowest_point
-from riskmech.design.result import Design, assemble, timely_estimate
+from riskmech.design.result import Design, evaluated
 from riskmech.design.search.ascent import MOST_ROUNDS
-from riskmech.design.sequential.menu_program import QUICK_ENTRIES, MenuBlock, needed_rows
+from riskmech.design.sequential.menu_program import QUICK_ENTRIES, MenuBlock, neighbouring_rows
 from riskmech.design.sequential.menu_search import Responder, polished
 from riskmech.mechanisms.sequential import Sequential
 from riskmech.model.arrays import Floats
@@ -47,9 +47,8 @@ def class_by_class(
     responders = []
     for space in spaces:
         deadline.interrupt()
-        levels = np.arange(len(space.utilities))
-        neighbours = (np.abs(levels[:, None] - levels) <= 1) & needed_rows(space)
-        responders.append(Responder(MenuBlock.of(space, neighbours), deadline, warm=warm))
+        block = MenuBlock.of(space, neighbouring_rows(space))
+        responders.append(Responder(block, deadline, warm=warm))
     rounds = []
     with deadline.attempt():
         for solved in _rounds(auction, terms, responders):
@@ -59,8 +58,7 @@ def class_by_class(
         found = list(map(Responder.menu, responders, tables))
         menus = [found[index] for index in class_indices(spaces)]
         mechanism, method = polished(auction, terms, responders, menus, deadline)
-        value = timely_estimate(auction, mechanism, deadline)
-        yield assemble(auction, mechanism, f"{method}, class by class", value, bound, 0.0)
+        yield evaluated(auction, mechanism, f"{method}, class by class", bound, deadline)
 
 
 def _rounds(

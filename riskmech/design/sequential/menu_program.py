@@ -208,6 +208,12 @@ def needed_rows(space: MenuSpace) -> Bools:
     return np.asarray(np.isfinite(space.utilities[:, _deterrents(space)]))
 
 
+def neighbouring_rows(space: MenuSpace) -> Bools:
+    """The needed rows of participation, and those against misreports of the next value."""
+    levels = np.arange(len(space.utilities))
+    return np.asarray((np.abs(levels[:, None] - levels) <= 1) & needed_rows(space))
+
+
 def _with_deterrents(space: MenuSpace, table: Floats) -> Floats:
     """Reports × buyer outcomes: `table`, with a deterrent at each report that needs one."""
     worth = np.maximum(space.utilities, OVERFLOWING_UTILITY) @ table.T
@@ -235,6 +241,11 @@ class MenuProgram:
         """The program of an auction, unless it is too large."""
         require_size(auction, terms, every_row=True)
         blocks = [MenuBlock.of(space, needed_rows(space)) for space in menu_spaces(auction, terms)]
+        return cls.of_blocks(auction, terms, blocks)
+
+    @classmethod
+    def of_blocks(cls, auction: Auction, terms: Terms, blocks: list[MenuBlock]) -> "MenuProgram":
+        """The program with one of these blocks for each class of buyers."""
         parts = [block.program for block in blocks]
         matrix = stack(scipy.sparse.block_diag([part.matrix for part in parts]))
         limits = np.concatenate([part.limits for part in parts])
@@ -244,8 +255,8 @@ class MenuProgram:
 
     @property
     def is_small(self) -> bool:
-        """Whether a solver gets every row from the start."""
-        return len(self.program.limits) <= MOST_SMALL_ROWS
+        """Whether it has few rows, even with every incentive row."""
+        return sum(block.kept.size + len(block.kept) for block in self.blocks) <= MOST_SMALL_ROWS
 
     @property
     def volumes(self) -> Floats:

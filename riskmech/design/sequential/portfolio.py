@@ -54,7 +54,8 @@ def design_sequential(
 ) -> Design[Sequential | Rounds]:
     """Approach the buyers in turn, and offer each a choice of chances and payments.
 
-    Use it when you know how risk averse the buyers are. It returns the best of posted prices, the
+    Use it when you know how risk averse the buyers are, and must serve them one at a time. An
+    auction often earns more: `solve` tries both. This returns the best of posted prices, the
     paper's sequences of menus, and a sequence that is polished by best responses.
 
     Parameters

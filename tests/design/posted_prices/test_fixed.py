@@ -165,3 +165,11 @@ def test_a_design_is_hashable_and_picklable():
 def test_eps_out_of_range(eps):
     with pytest.raises(rm.InputError, match="eps must"):
         rm.design_posted_prices(instance_a(1), eps=eps)
+
+
+def test_a_steep_seller_of_many_units_hedges_high_prices_with_low_ones():
+    buyer = rm.Buyer(rm.Distribution.from_pmf({20: 0.3, 40: 0.55, 250: 0.15}))
+    sale = rm.Auction([buyer] * 6000, 2000, rm.CARA(0.02))
+    half_and_half = rm.evaluate(sale, rm.PostedPrices([250] * 3000 + [40] * 3000, 2000))
+    found = rm.design_posted_prices(sale).certainty_equivalent
+    assert found > 0.99 * half_and_half.certainty_equivalent
