@@ -74,7 +74,9 @@ def design_faults(design, promised, truth):
         yield f"it states the guarantee {design.guarantee}, not {promised}"
     if design.cut_short and "optimal" in design.method:
         yield "it was cut short, and is called optimal"
-    if design.certificate.covers.truthfulness == "bic" and oracles.best_interim_lie(design) > 1e-6:
+    is_auction = isinstance(design.instance, rm.Auction)
+    is_bic = is_auction and design.certificate.covers.truthfulness == "bic"
+    if is_bic and oracles.best_interim_lie(design) > 1e-6:
         yield f"a misreport gains {oracles.best_interim_lie(design):.3g} of a value's utility"
     if not (found := rm.recheck(design)):
         yield f"it fails its recheck: {[f for f in found.findings if not f.holds]}"

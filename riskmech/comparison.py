@@ -138,11 +138,12 @@ class _Ranking(Tabular):
             for row in self.rows
             if not (row.audit.dsic or row.audit.tie or row.audit.bic)
         ]
-        if doubtful:
-            note += f"\nvalued at truthful bids, but not found truthful: {', '.join(doubtful)}"
         rules = [(shown_name(r.name, self.instance), summarize(r.mechanism)) for r in self.rows]
         heading = "rules in short; print a row's mechanism for its whole rule:"
-        return f"{note}\n" + "\n  ".join([heading, *aligned(rules)])
+        note += "\n" + "\n  ".join([heading, *aligned(rules)])
+        if doubtful:
+            note += f"\nvalued at truthful bids, but not found truthful: {', '.join(doubtful)}"
+        return note
 
 
 @frozen

@@ -62,7 +62,6 @@ from riskmech.model.instance import (
     require_instance,
     without_cost,
 )
-from riskmech.model.outcome import RunnableMechanism
 from riskmech.model.revenue import Evidence
 from riskmech.model.tolerances import AGREEMENT
 
@@ -81,7 +80,7 @@ def solve(
     form: Form = "any",
     truthfulness: Truthful = "dsic",
     time_limit: float | None = None,
-) -> Design[RunnableMechanism]:
+) -> Design[Any]:
     """The best mechanism that the library can find for a sale, and a bound on any better one.
 
     With no time limit it is never worse than a designer that fits the request at its defaults, nor
@@ -124,6 +123,10 @@ def solve(
     218.6
     >>> round(rm.solve(sale, form="prices").certainty_equivalent, 1)
     188.6
+
+    References
+    ----------
+    *Mechanism Design and Risk Aversion*, Theorems 1 and 4, for the prices and the menus.
     """
     return best_by_form(sale, form, truthfulness, time_limit)[form]
 

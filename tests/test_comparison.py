@@ -1,4 +1,5 @@
 import csv
+import html
 import io
 import itertools
 import math
@@ -152,7 +153,8 @@ def test_a_loss_is_not_optimal_where_nothing_can_be_earned():
 def test_results_print_readably():
     design = built("posted prices")
     assert "2.0058 (exact)" in str(design)
-    for result in (design, rm.evaluate(AVERSE, design.mechanism), rm.audit(AVERSE, FIRST_PRICE)):
+    assert design.mechanism.rule() in html.unescape(design._repr_html_())
+    for result in (rm.evaluate(AVERSE, design.mechanism), rm.audit(AVERSE, FIRST_PRICE)):
         assert result._repr_html_().count("<tr>") == len(str(result).splitlines()) >= 5
 
 

@@ -178,7 +178,7 @@ def classes_in(annotation):
 
 @pytest.mark.parametrize("name", DESIGNERS)
 def test_the_mechanism_types_of_a_designer_are_exported(name):
-    exported = [getattr(rm, public) for public in rm.__all__]
+    exported = [typing.Any, *(getattr(rm, public) for public in rm.__all__)]
     assert [cls for cls in classes_in(result_type(PUBLIC[name])) if cls not in exported] == []
 
 

@@ -5,6 +5,7 @@ all the mass of c or more in entry c.
 """
 
 import math
+import sys
 from collections import Counter
 from collections.abc import Sequence
 
@@ -155,9 +156,9 @@ def gamma(k: int) -> float:
     ----------
     *Mechanism Design and Risk Aversion*, Theorem 2.
     """
-    k = checks.whole(k, "k")
+    mean = float(min(checks.whole(k, "k"), sys.maxsize**2))  # beyond that, γ(k) rounds to 1
     # 1 − Pr[Poisson(k) = k], from the two tails, in which nothing cancels.
-    return float(scipy.special.gammaincc(float(k), k) + scipy.special.gammainc(k + 1.0, k))
+    return float(scipy.special.gammaincc(mean, mean) + scipy.special.gammainc(mean + 1, mean))
 
 
 def acceptance(auction: Auction, prices: Floats) -> Floats:

@@ -131,10 +131,11 @@ def test_any_multipliers_give_a_valid_bound(seed):
                 rm.check_certificate(auction, evolve(honest, multipliers=broken))
 
 
-def test_a_linear_sellers_certificate_does_not_cover_another_seller():
-    certificate = rm.optimal_bic(instance_a(2), HALVES).certificate
-    with pytest.raises(rm.CertificateError, match="linear seller"):
-        rm.check_certificate(instance_a(2, rm.Power(0.5)), certificate)
+def test_a_linear_sellers_certificate_bounds_another_seller_by_jensens_inequality():
+    linear, cautious = rm.optimal_bic(instance_a(2), HALVES), instance_a(2, rm.Power(0.5))
+    bound = rm.check_certificate(cautious, linear.certificate)
+    assert bound == pytest.approx(linear.upper_bound**0.5)
+    assert bound > rm.optimal_bic(cautious, HALVES).expected_utility
 
 
 @pytest.mark.parametrize(

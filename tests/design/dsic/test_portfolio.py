@@ -10,7 +10,7 @@ from tests.instances import AWKWARD, auction_of, averse_auction, instance_a, ran
 
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_auctions_with_no_exact_search(name, monkeypatch):
-    monkeypatch.setattr(portfolio, "_is_small", lambda _: False)
+    monkeypatch.setattr(portfolio, "is_small", lambda _: False)
     auction = AWKWARD[name]
     for design in (rm.design_dsic(auction), rm.design_adaptive_prices(auction)):
         truth = oracles.expected_utility(auction, design.mechanism)
