@@ -3,7 +3,8 @@
 The library implements Bhalgat, Chakraborty and Khanna, *Mechanism Design and Risk Aversion*.
 A seller with a concave utility U looks for the truthful mechanism that maximizes E U(revenue).
 
-1. Describe the sale as an `Auction` of identical units, or a `Market` of distinct items.
+1. Describe the sale as an `Auction` of identical units, as `Scenarios` if demand may be hot or
+   cold, or as a `Market` of distinct items.
 2. Call `solve`. Its `Design` holds a mechanism, what that is worth to the seller, and a certified
    upper bound on the optimum. Each designer behind it can also be called on its own.
 3. Judge any mechanism with `evaluate`, `audit` and `compare`, and a design with `recheck`.
@@ -56,6 +57,7 @@ from riskmech.mechanisms import instructions  # noqa: F401 (it registers the rul
 from riskmech.mechanisms.adaptive import AdaptivePrices
 from riskmech.mechanisms.histogram import HistogramAuction
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
+from riskmech.mechanisms.lookahead import LookaheadAuction
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.posted import PostedPrices, PriceLottery, RandomPrices
 from riskmech.mechanisms.priority import PriorityLottery
@@ -72,7 +74,7 @@ from riskmech.model.errors import (
     SolverError,
     TooLargeError,
 )
-from riskmech.model.instance import Auction, Buyer, Market
+from riskmech.model.instance import Auction, Buyer, Market, Scenarios
 from riskmech.model.outcome import Assignment, Mechanism, Outcome
 from riskmech.model.revenue import Evidence, RevenueLaw
 from riskmech.model.utility import (
@@ -88,6 +90,7 @@ from riskmech.model.utility import (
 )
 from riskmech.probability.counts import gamma
 from riskmech.rechecking import Recheck, recheck
+from riskmech.replaying import replay
 from riskmech.sampling_error import OutOfSample, out_of_sample
 from riskmech.solving import solve
 from riskmech.sweeping import Trial, sweep
@@ -120,6 +123,7 @@ __all__ = [
     "Insured",
     "ItemPrices",
     "Linear",
+    "LookaheadAuction",
     "Market",
     "Mechanism",
     "MechanismClass",
@@ -142,6 +146,7 @@ __all__ = [
     "RiskTransfer",
     "RiskmechError",
     "Rounds",
+    "Scenarios",
     "ScoringRule",
     "SecondPrice",
     "Sequential",
@@ -181,6 +186,7 @@ __all__ = [
     "read_bids",
     "read_instance",
     "recheck",
+    "replay",
     "save",
     "solve",
     "sweep",

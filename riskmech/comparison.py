@@ -16,10 +16,12 @@ import csv
 import io
 import math
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
 from riskmech.analysis.audit.auditing import audit
 from riskmech.analysis.audit.findings import Audit
@@ -31,6 +33,7 @@ from riskmech.design.classical.baselines import best_second_price, best_single_p
 from riskmech.design.dsic.myerson import ranked_auction
 from riskmech.design.posted_prices.fixed import design_posted_prices
 from riskmech.design.result import Design, with_cost_added
+from riskmech.design.scenarios.lookahead import best_lookahead
 from riskmech.design.unit_demand.item_prices import design_item_prices, design_random_item_prices
 from riskmech.io.files import PathLike, write_atomically
 from riskmech.mechanisms.wording import rule_in_one_line, summarize
@@ -48,17 +51,21 @@ from riskmech.model.display import (
 )
 from riskmech.model.errors import InputError, TooLargeError
 from riskmech.model.instance import (
-    Auction,
-    Instance,
+    AnyInstance,
+    Market,
+    Scenarios,
     cost_of,
     earnings_name,
     net_of_cost,
-    require_instance,
-    without_cost,
+    pooled,
+    require_sale,
+    simplest,
+    with_terms,
 )
 from riskmech.model.outcome import Mechanism, RunnableMechanism
 from riskmech.model.tolerances import OPTIMALITY_GAP
 from riskmech.model.utility import Linear
+from riskmech.solving import solve
 
 _Entry = Mechanism | Design[Any]
 
@@ -99,7 +106,7 @@ class Row:
         return "undecided" if self.audit.bic.holds is None else "none"
 
 
-def shown_name(name: str, instance: Instance) -> str:
+def shown_name(name: str, instance: AnyInstance) -> str:
     """A row's name in print. As a key of data, the name does not depend on the cost."""
     return name.replace("revenue", earnings_name(instance)) if name == RISK_NEUTRAL else name
 
@@ -108,7 +115,7 @@ def shown_name(name: str, instance: Instance) -> str:
 class _Ranking(Tabular):
     """The rows of a comparison, ranked by the low end of each certainty equivalent's interval."""
 
-    instance: Instance
+    instance: AnyInstance
     rows: tuple[Row, ...]
 
     def _rows(self) -> list[tuple[str, ...]]:
@@ -155,7 +162,7 @@ class Comparison(Tabular):
 
     Attributes
     ----------
-    instance : Auction or Market
+    instance : Auction, Scenarios or Market
         The sale.
     target : float
         A revenue below this is a shortfall.
@@ -174,7 +181,7 @@ class Comparison(Tabular):
     ('DSIC', 19.0)
     """
 
-    instance: Instance
+    instance: AnyInstance
     target: float
     rows: tuple[Row, ...]
 
@@ -305,7 +312,7 @@ def _shown_chance(record: dict[str, Any], key: str) -> str:
 
 
 def compare(
-    instance: Instance,
+    instance: AnyInstance,
     mechanisms: Mapping[str, Mechanism | Design[Any]] | None = None,
     *,
     target: float | None = None,
@@ -315,11 +322,12 @@ def compare(
 
     The baselines of an auction are Myerson's auction, revenue-maximizing prices, the best single
     price, the second-price auction with the best reserve and, for i.i.d. buyers, the Hedge price.
+    `Scenarios` add the lookahead auction, and design Myerson's and Hedge for the pooled values.
     Those of a market are revenue-maximizing prices and random item prices.
 
     Parameters
     ----------
-    instance : Auction or Market
+    instance : Auction, Scenarios or Market
         The sale.
     mechanisms : mapping of str to Mechanism or Design, optional
         More rows, by name. A `Design` for this instance gets ratios against its own class. A bare
@@ -358,13 +366,13 @@ def compare(
 
 
 def comparison_and_design(
-    instance: Instance,
+    instance: AnyInstance,
     mechanisms: Mapping[str, _Entry] | None,
     target: float | None,
     rng: np.random.Generator | int = 0,
 ) -> tuple[Comparison, Design[Any]]:
     """What `compare` returns, and the design of its first row."""
-    require_instance(without_cost(instance))
+    instance = simplest(require_sale(instance))
     source = checks.generator(rng)
     if not isinstance(mechanisms, Mapping | None):
         raise InputError("mechanisms must map names to mechanisms; pass {'mine': mechanism}")
@@ -443,13 +451,13 @@ def _share(value: float, bound: float) -> float:
 def _for_neutral_seller(design: Design[Any], designer: Callable[[Any], Design[Any]]) -> Any:
     """The mechanism that the designer of `design` makes for a seller with a linear utility."""
     if not isinstance(design.instance.seller, Linear):
-        design = designer(evolve(design.instance, seller=Linear()))
+        design = designer(with_terms(design.instance, seller=Linear()))
     return design.mechanism
 
 
-def _baselines(instance: Instance) -> tuple[Design[Any], dict[str, _Entry]]:
+def _baselines(instance: AnyInstance) -> tuple[Design[Any], dict[str, _Entry]]:
     """The design whose bound the baselines share, and the standard rows."""
-    if not isinstance(instance, Auction):
+    if isinstance(instance, Market):
         design = design_item_prices(instance)
         return design, {
             "item prices": design,
@@ -467,11 +475,16 @@ def _baselines(instance: Instance) -> tuple[Design[Any], dict[str, _Entry]]:
             "this auction is too large to tune the baselines; call evaluate on each mechanism"
         ) from error
     if len(instance.buyer_classes) == 1:
-        simple["Hedge price"] = hedge_prices(net)
-    posted = design_posted_prices(instance)
+        simple["Hedge price"] = hedge_prices(pooled(net))
+    designer: Callable[[Any], Design[Any]] = design_posted_prices
+    if isinstance(net, Scenarios):
+        designer = partial(solve, form="prices")
+        with suppress(TooLargeError):
+            simple["lookahead auction"] = best_lookahead(net)
+    posted = designer(instance)
     return posted, {
         "posted prices": posted,
-        "Myerson": with_cost_added(instance, ranked_auction(net, net.prices)),
-        RISK_NEUTRAL: _for_neutral_seller(posted, design_posted_prices),
+        "Myerson": with_cost_added(instance, ranked_auction(pooled(net), net.prices)),
+        RISK_NEUTRAL: _for_neutral_seller(posted, designer),
         **{name: with_cost_added(instance, own) for name, own in simple.items()},
     }

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-from attrs import evolve
 
 from riskmech.analysis.revenue.averages import mean_prices
 from riskmech.analysis.revenue.evaluation import Evaluation, evaluate
@@ -25,12 +24,22 @@ from riskmech.model.arrays import Floats
 from riskmech.model.display import MOST_PARTS, figure, printable
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, earnings_name, require_auction, without_cost
+from riskmech.model.instance import (
+    Auction,
+    UnitSale,
+    earnings_name,
+    pooled,
+    require_auction,
+    scenarios_of,
+    with_terms,
+    without_cost,
+)
 from riskmech.model.revenue import Evidence, RevenueLaw
 from riskmech.model.tolerances import NEGLIGIBLE_CHANCE
-from riskmech.model.utility import CARA, Linear
+from riskmech.model.utility import CARA, Linear, Utility
 from riskmech.probability.band import lower_band
 from riskmech.sampling_error import fitted_turnout, sorted_sample
+from riskmech.solving import solve
 
 try:
     from matplotlib import pyplot
@@ -179,17 +188,17 @@ def revenue_laws(results: Comparison | Mapping[str, Evaluation], ax: Axes | None
 
 
 def risk_frontier(
-    auction: Auction, aversions: Iterable[float] | None = None, ax: Axes | None = None
+    auction: UnitSale, aversions: Iterable[float] | None = None, ax: Axes | None = None
 ) -> Drawing:
     """Draw the mean of revenue against its standard deviation, as risk aversion grows.
 
-    Each point is the result of `design_posted_prices` for one CARA seller. The risk-neutral seller
+    Each point is the best fixed prices that are found for one CARA seller. The risk-neutral seller
     is always drawn. With a `cost`, both figures are of profit. A label that would touch
     another is left out.
 
     Parameters
     ----------
-    auction : Auction
+    auction : Auction or Scenarios
         The sale. Its own seller is not used.
     aversions : iterable of float, optional
         Coefficients of absolute risk aversion. By default 13 of them, from 0.1/σ to 10/σ, where σ
@@ -217,15 +226,21 @@ def risk_frontier(
     >>> ax.lines[0].get_xydata().round(1).tolist()  # (standard deviation, mean)
     [[20.0, 20.4], [13.7, 19.0]]
     """
-    require_auction(without_cost(auction))
-    neutral = evolve(auction, seller=Linear())
-    distributions = {0.0: evaluate(neutral, design_posted_prices(neutral).mechanism).revenue}
+    require_auction(without_cost(pooled(auction)))
+
+    def revenue(seller: Utility) -> RevenueLaw:
+        sale = with_terms(auction, seller=seller)
+        design = (
+            design_posted_prices(sale) if isinstance(sale, Auction) else solve(sale, form="prices")
+        )
+        return evaluate(with_terms(sale, seller=Linear()), design.mechanism).revenue
+
+    distributions = {0.0: revenue(Linear())}
     if aversions is None:
         aversions = np.geomspace(0.1, 10, 13) / (distributions[0].standard_deviation or 1.0)
     for aversion in sorted(checks.amounts(aversions, "aversions").tolist()):
         if aversion:
-            prices = design_posted_prices(evolve(auction, seller=CARA(aversion))).mechanism
-            distributions[aversion] = evaluate(neutral, prices).revenue
+            distributions[aversion] = revenue(CARA(aversion))
     money = earnings_name(auction)
     ax = _styled_axes(ax, f"standard deviation of {money}", f"mean {money}")
     points = np.array([(own.standard_deviation, own.mean) for own in distributions.values()])
@@ -375,7 +390,9 @@ def price_ladder(design: Design[PostedPrices], ax: Axes | None = None) -> Drawin
         raise InputError("this plot needs fixed prices; pass a result of design_posted_prices")
     order = np.array(design.mechanism.order)
     prices = np.array(design.mechanism.prices)[order]
-    chances = sale_chances(require_auction(without_cost(design.instance)), design.mechanism)[order]
+    chances = np.zeros(len(order))
+    for chance, own in scenarios_of(without_cost(design.instance)):
+        chances += chance * sale_chances(require_auction(own), design.mechanism)[order]
     offered = np.isfinite(prices)
     places = np.flatnonzero(offered) + 1
     ax = _styled_axes(ax, "place in the order of offers", "price")

@@ -24,7 +24,7 @@ from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.model import checks
 from riskmech.model.display import Tabular, figure, figure_above, share_floor
 from riskmech.model.errors import CertificateError, InputError, a_type
-from riskmech.model.instance import Instance, is_separable, require_auction
+from riskmech.model.instance import AnyInstance, Auction, is_separable
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
 from riskmech.model.tolerances import AGREEMENT, OPTIMALITY_GAP
@@ -128,14 +128,18 @@ def _guarantee(design: Design[Mechanism]) -> Finding:
     return Finding("guarantee", holds, detail)
 
 
-def _value(design: Design[Mechanism], instance: Instance, value: Estimate) -> Finding:
+def _value(design: Design[Mechanism], instance: AnyInstance, value: Estimate) -> Finding:
     """Whether a fresh evaluation bears out the claimed interval and its evidence."""
     low, high = design.interval
     slack = OPTIMALITY_GAP * abs(value.value)
     if Evidence.SAMPLED in (value.evidence, design.evidence):
         slack += value.high - value.low
     # Myerson's theorem gives the designer of a ranked auction its value at any size, if U adds up.
-    by_theorem = type(design.mechanism) is RankedAuction and is_separable(require_auction(instance))
+    by_theorem = (
+        type(design.mechanism) is RankedAuction
+        and isinstance(instance, Auction)
+        and is_separable(instance)
+    )
     overstated = (design.evidence is Evidence.EXACT and low != high) or (
         value.evidence is Evidence.SAMPLED
         and design.evidence is not Evidence.SAMPLED

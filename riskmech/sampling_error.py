@@ -25,7 +25,7 @@ from riskmech.model.arrays import Floats
 from riskmech.model.display import Tabular, figure, figure_above, figure_below
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, a_type
-from riskmech.model.instance import Auction, buyers_with
+from riskmech.model.instance import Auction, Scenarios, buyers_with
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
 from riskmech.model.tolerances import AGREEMENT
@@ -43,6 +43,10 @@ FRAGILE_SHARE = 0.5
 NO_SAMPLE = (
     "the data are shares, offers, censored bids or counts above 10,000,000, and not a sample "
     "of values"
+)
+MOVING_TOGETHER = (
+    "the bids move together within {0!r}, and neither the claim nor the floor allows for that; "
+    "if that column tells sales apart, add --sale-column {0!r} (sale= in Python)"
 )
 NOT_FITTED = (
     "the design was not fitted to these bids, so the figures here are for other buyers than its "
@@ -184,6 +188,10 @@ def out_of_sample(
     reason: str | None
     if sample is None:
         return evolve(blank, reason=NO_SAMPLE)
+    if isinstance(auction, Scenarios):
+        return evolve(blank, reason="values move together here; use replay on sales held out")
+    if isinstance(bids, Bids) and (column := bids._moving_within):
+        blank = evolve(blank, warnings=(MOVING_TOGETHER.format(column),))
     if not isinstance(auction, Auction):
         return evolve(blank, reason="a market has values for several items, not one sample")
     if len(auction.buyer_classes) > 1:
@@ -208,7 +216,8 @@ def out_of_sample(
     if redesign is not None:
         kept = _share_kept(auction, sample, turnout, redesign, resamples, source)
         estimate = kept * design.certainty_equivalent
-    warnings = _fragility(design, auction, sample) + ((NOT_FITTED,) if fitted is None else ())
+    warnings = blank.warnings + _fragility(design, auction, sample)
+    warnings += (NOT_FITTED,) if fitted is None else ()
     if floor is not None and floor > (bound := design.certainty_equivalent_bound):
         warnings += (
             f"the floor is above the design's own bound of {figure_above(bound)}, so these bids "

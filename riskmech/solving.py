@@ -23,22 +23,20 @@ from attrs import evolve
 
 from riskmech.analysis.bounds.bic import JensenCertificate, SurplusCertificate
 from riskmech.analysis.bounds.certificates import Bound
-from riskmech.analysis.bounds.histogram import SaleSpace
 from riskmech.analysis.bounds.menu_space import Terms
 from riskmech.design.bic.averse import full_terms, priority_lottery
 from riskmech.design.bic.optimal import optimal_bic
 from riskmech.design.classical.baselines import best_second_price
 from riskmech.design.configurations.enumeration import design_by_configurations
 from riskmech.design.deadline import Deadline
+from riskmech.design.dsic.contest import CLOSE, FORMS, Contest, Form
 from riskmech.design.dsic.myerson import myerson, separable_optimum
-from riskmech.design.dsic.optimal import histogram_optimum
 from riskmech.design.dsic.portfolio import is_small, tightened
 from riskmech.design.dsic.rounding import rounded_optimum
 from riskmech.design.dsic.simple import best_ranked
 from riskmech.design.posted_prices.adaptive import adapted
 from riskmech.design.posted_prices.fixed import design_random_prices, fixed_prices
 from riskmech.design.result import (
-    OPTIMAL,
     Design,
     bound_of,
     evaluated,
@@ -46,36 +44,28 @@ from riskmech.design.result import (
     with_bound,
     with_cost_added,
 )
+from riskmech.design.scenarios.portfolio import scenario_contest
 from riskmech.design.sequential.portfolio import design_sequential
 from riskmech.design.unit_demand.item_prices import design_item_prices
-from riskmech.mechanisms.adaptive import AdaptivePrices
-from riskmech.mechanisms.histogram import HistogramAuction, is_deterministic
-from riskmech.mechanisms.posted import PostedPrices
-from riskmech.mechanisms.rules import Deterministic
 from riskmech.model import checks
-from riskmech.model.errors import CertificateError, TooLargeError
+from riskmech.model.errors import CertificateError, InputError, TooLargeError
 from riskmech.model.instance import (
+    AnyInstance,
     Auction,
     Market,
+    Scenarios,
     is_separable,
     net_of_cost,
-    require_instance,
-    without_cost,
+    require_sale,
+    simplest,
 )
 from riskmech.model.revenue import Evidence
-from riskmech.model.tolerances import AGREEMENT
 
-Form: TypeAlias = Literal["prices", "adaptive", "auction", "any"]
 Truthful: TypeAlias = Literal["dsic", "tie", "bic"]
-
-FORMS: tuple[Form, ...] = get_args(Form)
-
-CLOSE = 0.98
-"""A design is close to an amount if it has this share of it."""
 
 
 def solve(
-    sale: Auction | Market,
+    sale: AnyInstance,
     *,
     form: Form = "any",
     truthfulness: Truthful = "dsic",
@@ -89,8 +79,9 @@ def solve(
 
     Parameters
     ----------
-    sale : Auction or Market
-        What is sold, to whom, and how each side feels about risk.
+    sale : Auction, Scenarios or Market
+        What is sold, to whom, and how each side feels about risk. For `Scenarios` the truthfulness
+        must be "dsic", and no guarantee is claimed.
     form : {"prices", "adaptive", "auction", "any"}, default "any"
         The most that the seller will run: fixed prices; prices that depend on the sales so far;
         any deterministic rule; or lotteries too.
@@ -132,17 +123,22 @@ def solve(
 
 
 def best_by_form(
-    sale: Auction | Market, form: Form, truthfulness: Truthful, time_limit: float | None
+    sale: AnyInstance, form: Form, truthfulness: Truthful, time_limit: float | None
 ) -> dict[Form, Design[Any]]:
     """The best design of each form up to this one, all under the same bound."""
     deadline = Deadline(time_limit)
     checks.choice(form, FORMS, "form")
     checks.choice(truthfulness, get_args(Truthful), "truthfulness")
-    require_instance(without_cost(sale))
+    sale = simplest(require_sale(sale))
     forms = FORMS[: FORMS.index(form) + 1]
     if isinstance(sale, Market):
         return dict.fromkeys(forms, _item_prices(sale, form, truthfulness, time_limit))
-    contest = _Contest(net_of_cost(sale), form, deadline)
+    if isinstance(sale, Scenarios):
+        if truthfulness != "dsic":
+            raise InputError("only DSIC mechanisms are designed for Scenarios; drop truthfulness")
+        found = scenario_contest(sale, form, deadline)
+        return {own: evolve(found.result(own), guarantee=0.0) for own in forms}
+    contest = _AuctionContest(net_of_cost(sale), form, deadline)
     contest.try_simple_mechanisms()
     wider = None if truthfulness == "dsic" else contest.try_menus(truthfulness, sale.cost > 0)
     contest.try_dsic_optima()
@@ -164,44 +160,12 @@ def _item_prices(
     return evolve(with_bound(design, Bound.of(market, SurplusCertificate())), guarantee=0.0)
 
 
-def _simplest_form(mechanism: object) -> Form:
-    if isinstance(mechanism, PostedPrices | AdaptivePrices):
-        return "prices" if isinstance(mechanism, PostedPrices) else "adaptive"
-    is_sure = isinstance(mechanism, HistogramAuction) and is_deterministic(mechanism)
-    return "auction" if is_sure or isinstance(mechanism, Deterministic) else "any"
-
-
-class _Contest:
-    """The designs so far for one auction with no cost, and the least bound on DSIC mechanisms."""
+class _AuctionContest(Contest):
+    """The steps for one auction with no cost."""
 
     def __init__(self, auction: Auction, form: Form, deadline: Deadline) -> None:
-        self.auction, self.form, self.deadline = auction, form, deadline
-        self.fixed = fixed_prices(auction, deadline.share(1 / 4))
-        self.entries: list[tuple[Form, Design[Any]]] = [("prices", self.fixed)]
-        self.bound = self.quick_bound = bound_of(self.fixed)
-        self.remark = ""
-
-    def allows(self, form: Form) -> bool:
-        """Whether the seller will run this form."""
-        return FORMS.index(form) <= FORMS.index(self.form)
-
-    def enter(self, design: Design[Any]) -> None:
-        """Let a design compete, and keep its bound if that is the least on DSIC mechanisms."""
-        self.entries.append((_simplest_form(design.mechanism), design))
-        self.deadline.note(design.cut_short)
-        if design.certificate.covers == self.bound.certificate.covers:
-            self.bound = min(self.bound, bound_of(design))
-
-    def best(self, form: Form | None = None) -> Design[Any]:
-        """The simplest design within a form that is as good as any, up to rounding."""
-        within = FORMS[: FORMS.index(form or self.form) + 1]
-        designs = [design for own in within for kind, design in self.entries if kind == own]
-        enough = max(design.certainty_equivalent for design in designs) * (1 - AGREEMENT)
-        return next(design for design in designs if design.certainty_equivalent >= enough)
-
-    def may_gain(self) -> bool:
-        """Whether a DSIC mechanism could still do better, and there is time to look for it."""
-        return not (is_optimal(with_bound(self.best(), self.bound)) or self.deadline.stops())
+        super().__init__(auction, fixed_prices(auction, deadline.share(1 / 4)), form, deadline)
+        self.auction, self.quick_bound = auction, self.bound
 
     def try_simple_mechanisms(self) -> None:
         """Step 1. A method that does not fit the size of the sale leaves the others."""
@@ -273,7 +237,7 @@ class _Contest:
         if is_separable(auction):
             return
         if is_quick and self.may_gain():
-            self._try_exact_optimum()
+            self.try_exact_optimum()
         if self.may_gain():
             best = with_bound(self.best(), self.bound)
             self.bound = bound_of(tightened(best, self.quick_bound, deadline.share(1 / 2)))
@@ -287,11 +251,7 @@ class _Contest:
                     self.enter(evaluated(auction, rounded, method, self.bound, deadline))
         if self.may_gain():
             with suppress(TooLargeError):
-                self._try_exact_optimum()
-
-    def _try_exact_optimum(self) -> None:
-        space, start = SaleSpace.of(self.auction), with_bound(self.best("auction"), self.bound)
-        self.enter(histogram_optimum(self.auction, space, start, self.deadline.for_exact_search()))
+                self.try_exact_optimum()
 
     def try_the_papers_prices(self) -> None:
         """Step 4. These take no time limit, and are only of use where prices come close."""
@@ -302,18 +262,3 @@ class _Contest:
             if self.allows("any"):
                 with suppress(TooLargeError):
                     self.enter(design_random_prices(self.auction))
-
-    def result(self, form: Form, wider: Bound | None) -> Design[Any]:
-        """The best design of a form, under the bound on DSIC mechanisms or on a wider class."""
-        design = with_bound(self.best(form), wider or self.bound)
-        promised = [
-            own.guarantee
-            for _, own in self.entries
-            if own.certificate.covers == design.certificate.covers and own.guarantee <= design.ratio
-        ]
-        return evolve(
-            design,
-            method=design.method + self.remark * self.allows("any"),
-            guarantee=OPTIMAL if is_optimal(design) else max(promised, default=0.0),
-            cut_short=self.deadline.cut_short,
-        )

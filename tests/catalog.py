@@ -23,6 +23,7 @@ CATALOG = {
     "Myerson": (AVERSE, rm.myerson, ""),
     "optimal DSIC": (AVERSE, rm.optimal_dsic, ""),
     "optimal lottery": (lottery_sale(), rm.optimal_dsic, ""),
+    "lookahead": (AVERSE, lambda a: rm.LookaheadAuction([0, 2], [2, 4], 2), ""),
     "second price": (AVERSE, lambda a: rm.SecondPrice(2, 1.5), ""),
     "polished sequence": (AVERSE, lambda a: rm.design_sequential(a, GRID), "dsic"),
     "ordered sequence": (NEUTRAL_SELLER, lambda a: rm.design_ordered_sequence(a, GRID), "dsic"),

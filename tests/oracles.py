@@ -23,6 +23,9 @@ def laws_of(auction):
 
 def bid_profiles(instance):
     """The profiles of an auction, or of a market with a row of bids for each buyer."""
+    if hasattr(instance, "auctions"):
+        pairs = zip(instance.probabilities, instance.auctions, strict=True)
+        return [(Fraction(s) * p, v) for s, own in pairs for p, v in bid_profiles(own)]
     if hasattr(instance, "buyers"):
         return list(profiles(laws_of(instance)))
     width = len(instance.values[0])
@@ -121,11 +124,17 @@ def dsic_program(auction):
     holds the (probability of the profile, revenue) of each column, with probability 0 for a price.
     """
     laws, rows, columns = laws_of(auction), defaultdict(dict), {}
-    for weight, values in profiles(laws):
-        own = [[p for p in law.values if 0 < p <= v] for law, v in zip(laws, values, strict=True)]
+    weights, cost = defaultdict(Fraction), auction.cost
+    for weight, values in bid_profiles(auction):
+        weights[values] += weight
+    for _, values in profiles(laws):
+        weight = weights[values]
+        own = [
+            [p for p in law.values if cost < p <= v] for law, v in zip(laws, values, strict=True)
+        ]
         for paid in itertools.product(*([0, *prices] for prices in own)):
             if np.count_nonzero(paid) <= auction.units:
-                columns["paid", values, paid] = weight, math.fsum(paid)
+                columns["paid", values, paid] = weight, math.fsum(p - cost for p in paid if p)
                 rows["lottery", values]["paid", values, paid] = 1
                 for i in np.flatnonzero(paid).tolist():
                     rows["agreement", values, i, paid[i]]["paid", values, paid] = 1

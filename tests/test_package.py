@@ -16,7 +16,7 @@ FLOORS = [
     {"mechanisms"},
     {"analysis"},
     {"design"},
-    {"solving"},
+    {"solving", "replaying"},
     {"io", "comparison", "rechecking", "sampling_error", "sweeping", "plot", "paper", "verify"},
     {"exact"},
     {"__init__"},
@@ -36,6 +36,7 @@ SUBPACKAGES = {
         "bic": {"sequential"},
         "configurations": {"posted_prices", "sequential", "unit_demand"},
         "classical": {"dsic"},
+        "scenarios": {"classical"},
     },
     "analysis": {"revenue": set(), "bounds": set(), "audit": {"revenue"}},
 }

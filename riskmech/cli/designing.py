@@ -16,8 +16,10 @@ from typer import Option
 
 import riskmech as rm
 from riskmech.cli import options as o
+from riskmech.cli.beyond import Replay, as_json_data, beyond_the_data
 from riskmech.cli.output import price_of_simplicity, print_json, progress
 from riskmech.comparison import comparison_and_design
+from riskmech.design.dsic.contest import Form
 from riskmech.io.files import located, unknown, write_atomically
 from riskmech.io.storage import as_data
 from riskmech.model.display import figure, gap_above, span
@@ -39,6 +41,12 @@ def _designers() -> dict[str, Callable[..., rm.Design[Any]]]:
 
 DESIGNERS = _designers()
 _CHOICES = f"By default posted-prices, or item-prices for a market. One of: {', '.join(DESIGNERS)}."
+_FORMS_OF: dict[str, Form] = {
+    "posted-prices": "prices",
+    "adaptive-prices": "adaptive",
+    "dsic": "any",
+}
+"""What stands in for each designer, when the sale has scenarios."""
 
 
 def in_options(message: str) -> str:
@@ -84,7 +92,8 @@ class ReportOptions:
         bool, Option("--estimate", help="With --bids, correct for optimism by the bootstrap.")
     ] = False
     plot: Annotated[
-        Path | None, Option(help="With --bids, draw the demand curve to a png, svg or pdf file.")
+        Path | None,
+        Option(help="With --bids, draw the demand or the replay to a png, svg or pdf file."),
     ] = None
     as_json: o.AsJson = False
 
@@ -117,6 +126,10 @@ def design(
     def designs(instance: Any) -> dict[Any, rm.Design[Any]]:
         default = "item-prices" if isinstance(instance, rm.Market) else "posted-prices"
         name = mechanism or default
+        if isinstance(instance, rm.Scenarios):
+            if name not in _FORMS_OF or {payments, participation, eps} != {None}:
+                raise rm.InputError("this design needs independent values; use riskmech solve")
+            return {None: rm.solve(instance, form=_FORMS_OF[name], time_limit=options.time_limit)}
         if name in DESIGNERS and not _takes(DESIGNERS[name], instance):
             raise rm.InputError(f"{name} is for another kind of sale; try --mechanism {default}")
         if sale.turnout not in (None, 1) and (name == "eso-futo" or participation == "interim"):
@@ -140,14 +153,19 @@ def _report(
     o.require_outputs([options.save, options.plot], [sale.file, sale.bids])
     if sale.bids is None and (options.estimate or options.plot):
         raise rm.InputError("--estimate and --plot go with --bids; drop them")
+    if options.estimate and sale.columns.sale_column:
+        raise rm.InputError("--estimate does nothing with --sale-column, which replays; drop it")
     draw = _painter(options.plot) if options.plot else None
     with progress("designing"):
-        instance, sample = o.read_sale(sale)
+        instance, sample, _ = source = o.read_sale(sale)
         form, found = [*(designs := designer(instance)).items()][-1]
         result = rm.evaluate(instance, found.mechanism)
         redesign = (lambda own: designer(own)[form]) if options.estimate else None
-        beyond = _out_of_sample(found, sample, sale.turnout, redesign, for_prices)
-        if draw is not None:
+        beyond = beyond_the_data(found, source, sale.turnout, redesign, for_prices)
+        if draw is not None and isinstance(beyond, Replay):
+            laws = {"claimed": result, "replayed": beyond.replayed}
+            draw(lambda plots, axes: plots.revenue_laws(laws, axes))
+        elif draw is not None:
             priced = isinstance(found.mechanism, rm.PostedPrices | rm.RandomPrices)
             draw(lambda plots, axes: plots.demand_curve(sample, found if priced else None, ax=axes))
     risk, intervals = _risk(result, options.target)
@@ -163,7 +181,7 @@ def _report(
             | risk
             | {"certainty_equivalent": found.certainty_equivalent}
             | {f"{key}_interval": own for key, own in intervals.items()}
-            | _as_json(sample, beyond)
+            | as_json_data(sample, beyond)
             | ({"forms": {name: _claims(own) for name, own in designs.items()}} if form else {})
             | {"mechanism": as_data(found.mechanism)}
         )
@@ -183,29 +201,6 @@ def _report(
         low, high = intervals.get(key, (value, value))
         shown = f" ({span((low, high))})" if low < high else ""
         print(f"  {key.replace('_', ' ').replace('revenue', money):22} {figure(value)}{shown}")
-
-
-def _out_of_sample(
-    found: rm.Design[Any],
-    sample: rm.Bids | None,
-    turnout: float | None,
-    redesign: Callable[[Any], rm.Design[Any]] | None = None,
-    for_prices: str = "--mechanism posted-prices",
-) -> rm.OutOfSample | None:
-    """What a design is worth beyond its bids, if it was made from any."""
-    if sample is None:
-        return None
-    beyond = rm.out_of_sample(found, sample, turnout=turnout or 1.0, redesign=redesign)
-    reason = beyond.reason and in_options(beyond.reason.replace("design_posted_prices", for_prices))
-    return attrs.evolve(beyond, reason=reason)
-
-
-def _as_json(sample: rm.Bids | None, beyond: rm.OutOfSample | None) -> dict[str, Any]:
-    """The account of a file of bids, and what a design is worth beyond them."""
-    if sample is None or beyond is None:
-        return {}
-    account = attrs.asdict(sample, filter=attrs.filters.exclude("distribution", "_counted"))
-    return {"bids": account, "out_of_sample": attrs.asdict(beyond)}
 
 
 def _risk(
@@ -258,17 +253,17 @@ def compare(
         raise rm.InputError(f"{csv}: the table is written as CSV; end the name in .csv")
     draw = _painter(plot) if plot else None
     with progress("comparing"):
-        instance, sample = o.read_sale(sale)
+        instance, sample, _ = source = o.read_sale(sale)
         own = {str(path): rm.load(path) for path in saved or []}
         table, prices = comparison_and_design(instance, own, target)
         if csv is not None:
             table.write_csv(csv)
         if draw is not None:
             draw(lambda plots, axes: plots.revenue_laws(table, axes))
-        beyond = _out_of_sample(prices, sample, sale.turnout)
+        beyond = beyond_the_data(prices, source, sale.turnout)
     if as_json:
         print_json(
-            {"target": table.target, "mechanisms": table.records()} | _as_json(sample, beyond)
+            {"target": table.target, "mechanisms": table.records()} | as_json_data(sample, beyond)
         )
         return
     print(table)

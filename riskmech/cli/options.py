@@ -3,12 +3,14 @@
 import inspect
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from operator import methodcaller
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import attrs
+import numpy as np
 from typer import Argument, Option
 
 import riskmech as rm
@@ -17,7 +19,7 @@ from riskmech.io.documents import TABLE_SUFFIXES, buyer_count
 from riskmech.io.files import located, writable_target
 from riskmech.io.instances import parse_numbers, parse_utility, utility_notations
 from riskmech.model import checks
-from riskmech.model.instance import buyers_with
+from riskmech.model.instance import AnyInstance, buyers_with, with_each_auction, with_terms
 from riskmech.model.tolerances import AGREEMENT
 from riskmech.sampling_error import checked_turnout
 
@@ -59,6 +61,7 @@ class ColumnOptions:
     censored_column: Annotated[Text, Option(help="Yes or no: is the bid only a lower bound?")] = (
         None
     )
+    sale_column: Annotated[Text, Option(help="Tells past sales apart, to fit scenarios.")] = None
 
 
 @attrs.frozen(kw_only=True)
@@ -70,6 +73,7 @@ class SaleOptions:
     columns: ColumnOptions
     table: TableOptions
     points: Annotated[int | None, Option(help="Round bids down to at most so many values.")] = None
+    scenarios: Annotated[int | None, Option(help="How many to fit, with --sale-column.")] = None
     buyers: Annotated[int | None, Option(help="The number of buyers, with --bids.")] = None
     units: Annotated[int | None, Option(help="The number of units for sale.")] = None
     seller: Annotated[Text, Option(help=f"The seller's utility: {utility_notations()}.")] = None
@@ -144,60 +148,89 @@ def _utility(text: str | None, option: str) -> rm.Utility:
         return parse_utility("linear" if text is None else text)
 
 
-def read_sale(options: SaleOptions) -> tuple[rm.Auction | rm.Market, rm.Bids | None]:
-    """The sale that a command's options describe, and any bids that it was made from."""
+class Source(NamedTuple):
+    """A sale, any bids that it was made from, and any past sales that it was not fitted to."""
+
+    sale: AnyInstance
+    bids: rm.Bids | None = None
+    held_out: Sequence[Sequence[float]] = ()
+
+
+def read_sale(options: SaleOptions) -> Source:
+    """The sale that a command's options describe."""
     if options.file is not None and options.bids is None:
-        sale, bids = _from_file(options.file, options), None
+        source = Source(_from_file(options.file, options))
     elif options.bids is not None and options.file is None:
-        sale, bids = _from_bids(options.bids, options)
+        source = _from_bids(options.bids, options)
     else:
         raise rm.InputError(
             "give one source: an instance FILE, or --bids with --buyers and --units"
         )
     if options.cost is None and options.turnout is None:
-        return sale, bids
-    if not isinstance(auction := sale, rm.Auction):
+        return source
+    if isinstance(sale := source.sale, rm.Market):
         raise rm.InputError("--cost and --turnout are for identical units; drop them for a market")
     if options.cost is not None:
         with located("--cost"):
-            auction = attrs.evolve(auction, cost=options.cost)
+            sale = with_terms(sale, cost=options.cost)
     if options.turnout is not None:
         with located("--turnout"):
-            turnout = checked_turnout(options.turnout)
-        thinned = buyers_with(auction, lambda values: values.thinned(turnout))
-        auction = attrs.evolve(auction, buyers=thinned)
-    return auction, bids
+            thinned = methodcaller("thinned", checked_turnout(options.turnout))
+        sale = with_each_auction(sale, lambda a: attrs.evolve(a, buyers=buyers_with(a, thinned)))
+    return source._replace(sale=sale)
 
 
-def _from_file(path: Path, options: SaleOptions) -> rm.Auction | rm.Market:
-    sizes = [n for n in ("points", "buyers", "buyer_utility") if getattr(options, n) is not None]
+def _from_file(path: Path, options: SaleOptions) -> AnyInstance:
+    for_bids = ("points", "scenarios", "buyers", "buyer_utility")
+    sizes = [name for name in for_bids if getattr(options, name) is not None]
     if path.suffix.casefold() in TABLE_SUFFIXES:
         raise rm.InputError(f"{path}: it is a table of bids; pass it with --bids")
     for name in (*reading_options(options.columns, options.table), *sizes):
         raise rm.InputError(f"{flag(name)} goes with --bids; drop it, or edit the instance")
-    instance: rm.Auction | rm.Market = rm.read_instance(path)
+    instance: AnyInstance = rm.read_instance(path)
     if options.seller is not None:
-        instance = attrs.evolve(instance, seller=_utility(options.seller, "--seller"))
+        instance = with_terms(instance, seller=_utility(options.seller, "--seller"))
     if options.units is None:
         return instance
     if isinstance(instance, rm.Market):
         raise rm.InputError("a market has one of each item; drop --units")
-    return attrs.evolve(instance, units=options.units)
+    return with_terms(instance, units=options.units)
 
 
-def _from_bids(path: Path, options: SaleOptions) -> tuple[rm.Auction, rm.Bids]:
+def _from_bids(path: Path, options: SaleOptions) -> Source:
     if options.buyers is None or options.units is None:
         raise rm.InputError("--bids needs the size of the sale; add --buyers N and --units K")
     seller = _utility(options.seller, "--seller")
     utility = _utility(options.buyer_utility, "--buyer-utility")
     count = buyer_count(options.buyers, "--buyers")
-    bids = rm.read_bids(bids_source(path), **reading_options(options.columns, options.table))
+    reading = reading_options(options.columns, options.table)
+    bids = rm.read_bids(bids_source(path), sale=reading.pop("sale_column", None), **reading)
     for line in str(bids).splitlines():
         report(f"{path}: {line.strip()}")
+    if bids.sales is not None:
+        return _from_sales(bids, options, count, options.units, seller)
+    if options.scenarios is not None:
+        raise rm.InputError("--scenarios needs past sales; add --sale-column, or drop it")
     values = bids.distribution
     if options.points is not None:
         values = values.coarsened(options.points)
-    return rm.Auction([rm.Buyer(values, utility)] * count, options.units, seller), bids
+    return Source(rm.Auction([rm.Buyer(values, utility)] * count, options.units, seller), bids)
+
+
+def _from_sales(
+    bids: rm.Bids, options: SaleOptions, buyers: int, units: int, seller: rm.Utility
+) -> Source:
+    """Scenarios for a random half of the sales, the same on every run."""
+    for name in ("turnout", "buyer_utility"):
+        if getattr(options, name) is not None:
+            raise rm.InputError(f"{flag(name)} does nothing with --sale-column; drop it")
+    if len(past := bids.sales or ()) < 2:
+        raise rm.InputError("the file holds one sale, and a replay needs more; drop --sale-column")
+    shuffled = [past[at] for at in np.random.default_rng(0).permutation(len(past))]
+    sale = rm.Scenarios.from_sales(
+        shuffled[::2], buyers, units, seller, scenarios=options.scenarios, points=options.points
+    )
+    return Source(sale, bids, shuffled[1::2])
 
 
 def require_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:

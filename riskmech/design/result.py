@@ -28,9 +28,10 @@ from riskmech.model.arrays import first_best
 from riskmech.model.display import Tabular, figure, figure_above, share_floor, with_evidence
 from riskmech.model.errors import InputError
 from riskmech.model.instance import (
+    AnyInstance,
     Auction,
-    Instance,
     Repricing,
+    UnitSale,
     cost_of,
     net_of_cost,
     require_auction,
@@ -82,7 +83,7 @@ class Design(Tabular, Generic[M_co]):
 
     Attributes
     ----------
-    instance : Auction or Market
+    instance : Auction, Scenarios or Market
         What the mechanism was designed for.
     mechanism : Mechanism
         What was found. Pass it to `evaluate` or `audit`, or run it on bids.
@@ -120,7 +121,7 @@ class Design(Tabular, Generic[M_co]):
     (0.941, 0.622)
     """
 
-    instance: Instance = field(repr=False)
+    instance: AnyInstance = field(repr=False)
     mechanism: M_co
     method: str
     interval: tuple[float, float]
@@ -201,14 +202,17 @@ class Design(Tabular, Generic[M_co]):
 
 
 def timely_estimate(
-    instance: Instance, mechanism: Mechanism, deadline: Deadline, rng: np.random.Generator | int = 0
+    instance: AnyInstance,
+    mechanism: Mechanism,
+    deadline: Deadline,
+    rng: np.random.Generator | int = 0,
 ) -> Estimate:
     """The expected utility. An evaluation cannot stop, so under a time limit it is coarser."""
     return estimate(instance, mechanism, rng, TIMELY_WORK if deadline.is_limited else DEFAULT_WORK)
 
 
 def assemble(
-    instance: Instance,
+    instance: AnyInstance,
     mechanism: M,
     method: str,
     value: Estimate,
@@ -238,7 +242,7 @@ def assemble(
 
 
 def evaluated(
-    instance: Instance, mechanism: M, method: str, bound: Bound, deadline: Deadline
+    instance: AnyInstance, mechanism: M, method: str, bound: Bound, deadline: Deadline
 ) -> Design[M]:
     """A mechanism, evaluated and set against a bound, with no guarantee."""
     value = timely_estimate(instance, mechanism, deadline)
@@ -303,13 +307,13 @@ def greedy_guarantee(eps: float) -> float:
 
 def for_profit(auction: Auction, designer: Callable[[Auction], Design[M]]) -> Design[M]:
     """Run a designer on the net values of an auction, and add any cost back to its prices."""
-    if not cost_of(auction):
+    if not (isinstance(auction, Auction) and auction.cost):
         return designer(require_auction(auction))
     design = designer(net_of_cost(auction))
     return evolve(design, instance=auction, mechanism=with_cost_added(auction, design.mechanism))
 
 
-def with_cost_added(auction: Auction, mechanism: M) -> M:
+def with_cost_added(auction: UnitSale, mechanism: M) -> M:
     """The mechanism for an auction, from a built-in one for its net values."""
     reprice = capabilities.repriced.of(mechanism)
     return (

@@ -6,9 +6,11 @@ certificate's bound.
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import cast
+
+from attrs import evolve
 
 from riskmech.analysis.audit.findings import Finding
 from riskmech.analysis.bounds.bic import (
@@ -17,6 +19,7 @@ from riskmech.analysis.bounds.bic import (
     ProfileCertificate,
     SurplusCertificate,
 )
+from riskmech.analysis.bounds.certificates import ScenarioCertificate
 from riskmech.analysis.bounds.conditional import ConditionalCertificate
 from riskmech.analysis.bounds.dsic import DsicCertificate
 from riskmech.analysis.bounds.dsic_search import SearchCertificate
@@ -24,14 +27,16 @@ from riskmech.analysis.bounds.histogram import HistogramCertificate
 from riskmech.analysis.bounds.tilted import ConditionalTiltCertificate, TiltedCertificate
 from riskmech.design.result import Design
 from riskmech.exact import bic, majorants, values
-from riskmech.exact.arithmetic import Ends, MisfitError, UndecidedError
+from riskmech.exact.arithmetic import Ends, MisfitError, UndecidedError, normalized, require
 from riskmech.exact.conditional import conditional_bound, tilted_bound
 from riskmech.exact.histogram import histogram_bound
 from riskmech.exact.sale import Sale, aversion
+from riskmech.mechanisms.lookahead import LookaheadAuction
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.ranked import RankedAuction
+from riskmech.mechanisms.standard import SecondPrice
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction
+from riskmech.model.instance import Auction, Scenarios, simplest
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
 from riskmech.model.tolerances import SAME_AMOUNT
@@ -54,9 +59,10 @@ def check_exactly(design: Design[Mechanism]) -> Recheck:
     """Derive a design's value and bound again, in rational and interval arithmetic.
 
     It shares no mathematics with the designers or the evaluator. It covers the value of
-    `PostedPrices` and of a `RankedAuction`, and any bound for an auction with built-in utilities,
-    ex post participation and no transfers. Anything else, and anything too large, is undecided,
-    with the reason. It does not audit the mechanism or check the guarantee, as `recheck` does.
+    `PostedPrices`, `RankedAuction`, `SecondPrice` and `LookaheadAuction`, and any bound for an
+    `Auction` or `Scenarios` with built-in utilities, ex post participation and no transfers.
+    Anything else, and anything too large, is undecided, with the reason. It does not audit the
+    mechanism or check the guarantee, as `recheck` does.
 
     Each distribution's probabilities are divided by their exact sum. A claim may differ from the
     exact figure by one part in 10⁸, but a bound may be too low by only one part in 10¹².
@@ -102,6 +108,7 @@ def _attempt(
     """The verdicts in utility and in money, or twice the reason why there are none."""
     verdict: Verdict
     try:
+        design = evolve(design, instance=simplest(design.instance))
         return check(Sale.of(design.instance), design)
     except UndecidedError as reason:
         verdict = None, str(reason)
@@ -112,15 +119,11 @@ def _attempt(
 
 def _values(sale: Sale, design: Design[Mechanism]) -> tuple[Verdict, Verdict]:
     """The verdicts on the expected utility and the certainty equivalent."""
-    mechanism, auction = design.mechanism, design.instance
-    # A subclass may have changed the rules, so only the exact types are valued.
-    if isinstance(auction, Auction) and type(mechanism) is PostedPrices:
-        expected, money = values.of_prices(sale, auction, mechanism)
-    elif isinstance(auction, Auction) and type(mechanism) is RankedAuction:
-        expected, money = values.of_ranking(sale, auction, mechanism)
+    if isinstance(design.instance, Scenarios):
+        each = [_value(Sale.of(own), own, design.mechanism)[1] for own in design.instance.auctions]
+        expected, money = _mixed(sale, design.instance, each)
     else:
-        kind = type(mechanism).__name__
-        raise UndecidedError(f"only PostedPrices and RankedAuction are valued, and not {kind}")
+        expected, money = _value(sale, cast(Auction, design.instance), design.mechanism)
     low, high = map(Fraction, design.interval)
     claim = Fraction(design.certainty_equivalent)
     if design.evidence is Evidence.EXACT:  # both ends are claimed to be the value
@@ -129,6 +132,41 @@ def _values(sale: Sale, design: Design[Mechanism]) -> tuple[Verdict, Verdict]:
     lowest = sale.in_money(low * (1 - ALLOWANCE), high)[0]
     at_most = money[1] if claim >= lowest else claim
     return _within(expected, low, high), _within(money, claim, at_most)
+
+
+def _value(sale: Sale, auction: Auction, mechanism: Mechanism) -> tuple[Ends, Ends]:
+    """Ends in utility and in money. A subclass may have changed the rules, so it is not valued."""
+    if type(mechanism) is PostedPrices:
+        return values.of_prices(sale, auction, mechanism)
+    if type(mechanism) is RankedAuction:
+        return values.of_ranking(sale, auction, mechanism)
+    if type(mechanism) is SecondPrice:
+        mechanism = LookaheadAuction([0.0], [mechanism.reserve], mechanism.units)
+    if type(mechanism) is LookaheadAuction:
+        return values.of_lookahead(sale, auction, mechanism)
+    raise UndecidedError(
+        "only PostedPrices, RankedAuction, SecondPrice and LookaheadAuction are valued, "
+        f"and not {type(mechanism).__name__}"
+    )
+
+
+def _mixed(sale: Sale, scenarios: Scenarios, amounts: Sequence[Ends]) -> tuple[Ends, Ends]:
+    """Ends in utility and in money for a mixture, from each scenario's certainty equivalent."""
+    fine, chances = (
+        sale.resolving(max(high for _, high in amounts)),
+        normalized(scenarios.probabilities, "chances"),
+    )
+    low, high = (
+        sum(
+            (
+                p * fine.reals.ends(fine.utility(own[end]))[end]
+                for p, own in zip(chances, amounts, strict=True)
+            ),
+            Fraction(0),
+        )
+        for end in (0, 1)
+    )
+    return (low, high), fine.in_money(low, high)
 
 
 def _within(exact: Ends, at_least: Fraction, at_most: Fraction) -> Verdict:
@@ -151,6 +189,11 @@ def _bounds(sale: Sale, design: Design[Mechanism]) -> tuple[Verdict, Verdict]:
     if isinstance(design.certificate, SurplusCertificate):  # it has formulas of several strengths
         in_utility, in_money = _from_money(sale, bic.surplus_bound(sale, claim))
         return _matches(in_utility, stated, True), _matches(in_money, claim, True)
+    if isinstance(design.certificate, ScenarioCertificate):  # each part has its own allowance
+        (_, in_utility), (_, in_money) = _informed(sale, design, design.certificate)
+        return _matches(in_utility, stated, True), _matches(in_money, claim, True)
+    if isinstance(design.instance, Scenarios):
+        require(isinstance(design.certificate, HistogramCertificate), "it needs independent values")
     in_utility, in_money = _proved(sale, design)
     verdict = _matches(in_utility, stated)
     pays_values = isinstance(design.certificate, BicCertificate) and isinstance(sale.seller, CARA)
@@ -165,6 +208,24 @@ def _bounds(sale: Sale, design: Design[Mechanism]) -> tuple[Verdict, Verdict]:
     low, high = sale.in_money(stated * (1 - SHORTFALL), stated * (1 + SHORTFALL))
     inverted = low * (1 - ALLOWANCE) <= claim <= high * (1 + ALLOWANCE)
     return verdict, _matches(in_money, claim, may_exceed=inverted)
+
+
+def _informed(
+    sale: Sale, design: Design[Mechanism], certificate: ScenarioCertificate
+) -> tuple[Ends, Ends]:
+    """The mixture of what the certificate of each scenario proves."""
+    if not isinstance(scenarios := design.instance, Scenarios):
+        raise MisfitError("the certificate is for scenarios")
+    require(len(certificate.certificates) == len(scenarios.auctions), "it is for other scenarios")
+    amounts = []
+    for auction, own in zip(scenarios.auctions, certificate.certificates, strict=True):
+        require(own.covers == certificate.covers, "a scenario's bound is for another class")
+        part = Sale.of(auction)
+        money = _proved(part, evolve(design, instance=auction, certificate=own))[1]
+        if isinstance(own, DsicCertificate) and part.units == 1:
+            money = min(money, _single_unit(part, money))
+        amounts.append((money, money))
+    return _mixed(sale, scenarios, amounts)
 
 
 def _proved(sale: Sale, design: Design[Mechanism]) -> tuple[Fraction, Fraction]:

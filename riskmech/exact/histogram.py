@@ -50,7 +50,9 @@ def histogram_bound(sale: Sale, certificate: HistogramCertificate) -> Fraction:
     for histogram in histograms:
         baskets = {(0, 0): 0}
         for group, value, count in histogram:
-            charges = {price: next(multipliers) for price in prices[group][: value + 1] if price}
+            charges = {
+                price: next(multipliers) for price in prices[group][: value + 1] if price > 0
+            }
             baskets = extended(baskets, charges, count, sale.units)
             fewer = ((g, v, n - ((g, v) == (group, value))) for g, v, n in histogram)
             rivals = tuple(entry for entry in fewer if entry[2])
@@ -66,7 +68,7 @@ def _histograms(sale: Sale, listed: int) -> list[Histogram]:
     """Every histogram, once it is clear that they fit the multipliers and are few enough."""
     count = math.prod(math.comb(g.size + len(g.values) - 1, g.size) for g in sale.groups)
     types = sum(len(group.values) for group in sale.groups)
-    require(count <= listed + 1, "the multipliers are for other histograms")
+    require(bool(sale.scenarios) or count <= listed + 1, "the multipliers are for other histograms")
     sale.reals.afford("histograms", products=count * types, evaluations=count)
     by_class = [
         [
@@ -80,7 +82,7 @@ def _histograms(sale: Sale, listed: int) -> list[Histogram]:
     for histogram in histograms:
         by_size = [1]
         for group, value, buyers in histogram:
-            sales = value + bool(sale.groups[group].values[0])
+            sales = sum(price > 0 for price in sale.groups[group].values[: value + 1])
             links += sales
             most = min(buyers, sale.units) if sales else 0
             grown = [0] * min(len(by_size) + most, sale.units + 1)
@@ -104,13 +106,16 @@ def _splits(buyers: int, values: int) -> Iterator[list[int]]:
 
 
 def _chance(sale: Sale, histogram: Histogram) -> Interval:
-    """Pr[H], a product of multinomial terms."""
-    chance, left = sale.reals.number(1), [group.size for group in sale.groups]
-    for group, value, count in histogram:
-        own = sale.reals.number(sale.groups[group].chances[value])
-        chance *= own**count * math.comb(left[group], count)
-        left[group] -= count
-    return chance
+    """Pr[H], which in each scenario is a product of multinomial terms."""
+    total = sale.reals.number(0)
+    for weight, groups in sale.scenarios or [(Fraction(1), sale.groups)]:
+        chance, left = sale.reals.number(weight), [group.size for group in groups]
+        for group, value, count in histogram:
+            own = sale.reals.number(groups[group].chances[value])
+            chance *= own**count * math.comb(left[group], count)
+            left[group] -= count
+        total += chance
+    return total
 
 
 def extended(baskets: Baskets, charges: dict[int, int], buyers: int, units: int) -> Baskets:

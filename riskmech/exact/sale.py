@@ -13,6 +13,7 @@ import bisect
 import itertools
 import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from fractions import Fraction
 from itertools import accumulate, pairwise
 from types import SimpleNamespace
@@ -30,7 +31,7 @@ from riskmech.exact.arithmetic import (
     normalized,
 )
 from riskmech.model.distribution import Distribution
-from riskmech.model.instance import Auction
+from riskmech.model.instance import Auction, Scenarios
 from riskmech.model.tolerances import STEP_ROUNDING
 from riskmech.model.utility import CARA, CRRA, Capped, Linear, NoLoss, PiecewiseLinear, Power
 
@@ -205,10 +206,14 @@ class Sale:
     seller: Seller
     top: Fraction
     reals: Arithmetic
+    scenarios: Sequence[tuple[Fraction, list[Group]]] = ()
+    """For a mixture, each scenario's chance and its classes, on the values of all scenarios."""
 
     @classmethod
     def of(cls, auction: object) -> "Sale":
-        """Read an auction."""
+        """Read an auction, or a mixture of them."""
+        if isinstance(auction, Scenarios):
+            return cls._of_mixture(auction)
         if not isinstance(auction, Auction):
             raise UndecidedError("markets are not covered")
         seller = seller_of(auction.seller)
@@ -223,6 +228,22 @@ class Sale:
         highest = sorted((g.values[-1] for g in groups for _ in range(g.size)), reverse=True)
         top = sum(highest[:units], Fraction(0))
         return cls(groups, units, seller, top, Arithmetic.of(_bits(groups, seller, top)))
+
+    @classmethod
+    def _of_mixture(cls, mixture: Scenarios) -> "Sale":
+        """Values below the cost stay apart, as net values of 0 or less."""
+        laws = (tuple(buyer.values for buyer in own.buyers) for own in mixture.auctions)
+        sizes, cost = Counter(zip(*laws, strict=True)), Fraction(mixture.cost)
+
+        def group(alike: tuple[Distribution, ...], law: Distribution) -> Group:
+            values = sorted({value for own in alike for value in own.values})
+            chances = dict(zip(law.values, normalized(law.probabilities, "chances"), strict=True))
+            net = [Fraction(value) - cost for value in values]
+            return Group(sizes[alike], net, [chances.get(value, Fraction(0)) for value in values])
+
+        chances = normalized(mixture.probabilities, "chances")
+        scenarios = [(p, [group(own, own[at]) for own in sizes]) for at, p in enumerate(chances)]
+        return evolve(cls.of(mixture.pooled), groups=scenarios[0][1], scenarios=scenarios)
 
     @property
     def prices(self) -> list[Fraction]:

@@ -14,6 +14,10 @@ No term is negative, so the loss keeps its digits however small it is.
 *A ranking.* If more than k buyers meet their reserves, condition on the best loser and that buyer's
 score. Every other buyer then faces a fixed price, the least threshold whose score outranks that
 one, and exactly k of them must accept. Otherwise each buyer faces the reserve, and at most k do.
+
+
+*A lookahead auction.* Condition on the highest losing bid t, and follow the numbers of buyers who
+reach t, who exceed it, and who reach its price.
 """
 
 import decimal
@@ -28,6 +32,7 @@ from typing import NamedTuple
 
 from riskmech.exact.arithmetic import Ends, Interval, UndecidedError, integers, require
 from riskmech.exact.sale import Polygon, Sale, tails
+from riskmech.mechanisms.lookahead import LookaheadAuction
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.model.instance import Auction
@@ -164,3 +169,50 @@ def of_ranking(sale: Sale, auction: Auction, mechanism: RankedAuction) -> tuple[
         if own.chance > above.chance
     ]
     return _by_states(sale, branches, stock=units + 1)  # a branch counts no run that sells out
+
+
+def of_lookahead(sale: Sale, auction: Auction, mechanism: LookaheadAuction) -> tuple[Ends, Ends]:
+    """Ends for the expected utility, and for the certainty equivalent."""
+    sale, units = sale.resolving(sale.top), min(mechanism.units, len(auction.buyers))
+    require(units <= sale.units, "the mechanism can sell more units than there are")
+    reals, tails_of, values = sale.reals, cache(tails), sorted({0.0, *auction.prices.tolist()})
+    reals.afford("values, buyers and units", states=len(values) * len(auction.buyers) * units**3)
+    masses: dict[Fraction, int] = defaultdict(int)
+    for losing in values:
+        price = max(losing, mechanism.reserves[bisect_right(mechanism.losing_bids, losing) - 1])
+        # (at least t, above t, at least the price). With no loser, t = 0 counts as reached.
+        states = {(0 if losing else units + 1, 0, 0): reals.one}
+        for law in (buyer.values for buyer in auction.buyers):
+            reach, exceed = (
+                tails_of(law)[at(law.values, losing)] for at in (bisect_left, bisect_right)
+            )
+            takes = min(exceed, tails_of(law)[bisect_left(law.values, price)])
+            moves = [
+                (1 - reach, 0, 0, 0),
+                (reach - exceed, 1, 0, 0),
+                (exceed - takes, 1, 1, 0),
+                (takes, 1, 1, 1),
+            ]
+            earlier, states = states, defaultdict(int)
+            for chance, reaching, exceeding, taking in moves:
+                weight = reals.down(chance)
+                for (reached, above, taken), mass in earlier.items():
+                    if weight and above + exceeding <= units:
+                        after = (
+                            min(reached + reaching, units + 1),
+                            above + exceeding,
+                            taken + taking,
+                        )
+                        states[after] += mass * weight >> reals.bits
+        for (reached, _, taken), mass in states.items():
+            if reached > units:
+                sold = taken if price > losing else units
+                masses[
+                    sold * (Fraction(price) - Fraction(auction.cost)) if sold else Fraction(0)
+                ] += mass
+    if min(masses) < 0:
+        raise UndecidedError("a price below the cost is not covered")
+    utilities = list(map(sale.utility, masses))
+    lows, highs = (integers(map(rounded, utilities)) for rounded in (reals.down, reals.up))
+    expected = reals.ends(reals.mean(integers(masses.values()), lows, highs))
+    return expected, sale.in_money(*expected)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from riskmech.io.cells import MOST_ROWS
+from riskmech.io.cells import MOST_ROWS, plain
 from riskmech.io.columns import Columns, listed, read_columns, several
 from riskmech.io.files import located, shortlist
 from riskmech.io.layout import Request
@@ -15,6 +15,7 @@ from riskmech.io.sheets import ONE_COLUMN, Source, source_name
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import FileError, InputError
+from riskmech.model.fitting import move_together
 
 ROUNDED_SHARES = 0.025
 """Shares that were rounded for a table may miss a sum of 1 by this much."""
@@ -55,6 +56,9 @@ class Bids:
         applies: `missing_value`, `missing_key`, `totals`, `filtered` (by `where`) and `skipped`.
     notes : tuple of str
         What was read but deserves a look, such as a bid that equals the sum of the others.
+    sales : tuple of tuples of float, or None
+        If `sale` named a column, the values of each past sale, in the order of the file. A sale
+        whose rows have no value is an empty tuple.
 
     Examples
     --------
@@ -78,6 +82,8 @@ class Bids:
     left_out: dict[str, tuple[int, ...]] = field(factory=dict, eq=False)
     notes: tuple[str, ...] = field(default=(), eq=False)
     _counted: tuple[Floats, Floats] | None = field(default=None, eq=False)
+    sales: tuple[tuple[float, ...], ...] | None = field(default=None, eq=False, kw_only=True)
+    _moving_within: str | None = field(default=None, eq=False, kw_only=True)
 
     @cached_property
     def sample(self) -> tuple[float, ...] | None:
@@ -122,6 +128,7 @@ def read_bids(
     keep_all_rows: bool = False,
     accepted_column: str | int | None = None,
     censored_column: str | int | None = None,
+    sale: str | int | None = None,
 ) -> Bids:
     """Read bids, or a histogram of (value, count) rows, from a CSV, TSV or xlsx file.
 
@@ -160,6 +167,9 @@ def read_bids(
         A column of yes and no. The values are then offers, for `Distribution.from_offers`.
     censored_column : str or int, optional
         A column of yes and no, where yes means that the value is at least the bid.
+    sale : str or int, optional
+        The column that tells past sales apart, for `Bids.sales`. `highest_per` then applies within
+        each sale.
 
     Returns
     -------
@@ -185,10 +195,12 @@ def read_bids(
     """
     keys = highest_per.split(",") if isinstance(highest_per, str) else several(highest_per)
     flags = [name for name in (accepted_column, censored_column) if name is not None]
+    others = [key for key in keys if sale is None or plain(str(key)) != plain(str(sale))]
+    grouping = [*others, *several(sale)]
     request = Request(
         [str(name).strip() or None for name in several(column)] or [None],
         None if count_column is None else str(count_column).strip(),
-        [str(name).strip() for name in (*keys, *flags)],
+        [str(name).strip() for name in (*grouping, *flags)],
         decimal=decimal,
         missing=several(missing),
         may_count=not keys,
@@ -198,6 +210,8 @@ def read_bids(
             raise InputError("a histogram has no bidders; drop --highest-per or --count-column")
         if accepted_column is not None and (keys or censored_column is not None):
             raise InputError("offers are not bids; drop --highest-per and --censored-column")
+        if sale is not None and flags:
+            raise InputError("a past sale needs its bidders' values; drop --sale-column")
         table = read_columns(
             path, request, where=where, skip_rows=skip_rows, keep_all_rows=keep_all_rows,
             delimiter=delimiter, encoding=encoding, sheet=sheet,
@@ -205,14 +219,22 @@ def read_bids(
         layout = table.layout
         if len(layout.values) > 1 and (flags or request.counts):
             raise InputError("counts and answers go with one column of values; name only one")
-        table, weights = _complete_rows(table, len(keys))
+        every_sale = [] if sale is None else _keys(table, layout.others[len(others)])[0]
+        table, weights = _complete_rows(table, len(grouping))
         if not weights.any():
             raise FileError("no row has a usable value; check the choice of columns")
         are_shares, notes = _shares(table, weights)
-        values, rows = _observations(table, len(keys))
+        values, rows = _observations(table, len(grouping) if keys else 0)
         weights = weights[rows]
         if empty := int(np.isnan(table.values).sum()):
             notes.append(f"cells with no value in rows that were read: {empty:,}")
+        sales = None
+        if sale is not None:
+            sales = _sales(
+                every_sale, _keys(table, layout.others[len(others)]), rows, values, weights
+            )
+            if empty := sales.count(()):
+                notes.append(f"sales with no value, which count as having no bidder: {empty:,}")
         if not flags:
             distribution = Distribution.from_weights(values, weights)
         elif are_shares or (weights % 1).any() or weights.sum() > MOST_ROWS:
@@ -240,6 +262,8 @@ def read_bids(
         left_out,
         (*table.notes, *notes),
         None if flags or are_shares else (values, weights),
+        sales=sales,
+        moving_within=_moving_within(table, layout.others[: len(grouping)], rows, values),
     )
 
 
@@ -309,14 +333,38 @@ def _observations(table: Columns, keys: int) -> tuple[Floats, Ints]:
         return table.values[rows, columns], rows
     values = np.nanmax(table.values, axis=1)
     groups = np.zeros(len(values), np.int64)
-    for cells in (table.cells[column] for column in table.layout.others[:keys]):
-        code_of: dict[str, int] = {}
-        codes = [code_of.setdefault(str(cell).strip(), len(code_of)) for cell in cells.distinct]
-        pairs = groups * len(codes) + np.take(codes, cells.codes)
-        groups = np.unique(pairs, return_inverse=True)[1]
+    for names, numbers in (_keys(table, column) for column in table.layout.others[:keys]):
+        groups = np.unique(groups * len(names) + numbers, return_inverse=True)[1]
     highest, last = np.zeros(groups.max() + 1), np.zeros(groups.max() + 1, np.int64)
     np.maximum.at(highest, groups, values)
     rows = np.flatnonzero(values == highest[groups])
     np.maximum.at(last, groups[rows], rows)
     rows = np.sort(last)
     return values[rows], rows
+
+
+def _keys(table: Columns, column: int) -> tuple[list[str], Ints]:
+    """The distinct keys in a column, in order of first appearance, and each row's among them."""
+    cells, numbers = table.cells[column], dict[str, int]()
+    codes = [numbers.setdefault(str(cell).strip(), len(numbers)) for cell in cells.distinct]
+    return list(numbers), np.take(codes, cells.codes)
+
+
+def _sales(
+    every_sale: list[str], keys: tuple[list[str], Ints], rows: Ints, values: Floats, counts: Floats
+) -> tuple[tuple[float, ...], ...]:
+    """The values of each sale, each as often as it was counted."""
+    if (counts % 1).any() or counts.sum() > MOST_ROWS:
+        raise InputError(f"past sales need whole counts, up to {MOST_ROWS:,} in all; fix them")
+    sales: dict[str, list[float]] = {name: [] for name in every_sale if name not in _NO_KEY}
+    names, numbers = keys
+    for number, value, count in zip(numbers[rows], values.tolist(), counts.tolist(), strict=True):
+        sales[names[number]] += [value] * int(count)
+    return tuple(map(tuple, sales.values()))
+
+
+def _moving_within(table: Columns, keys: Sequence[int], rows: Ints, values: Floats) -> str | None:
+    """The key, with the largest groups, within which values clearly move together."""
+    groups = {table.layout.name(column): _keys(table, column)[1][rows] for column in keys}
+    moving = [name for name, own in groups.items() if move_together(values, own)]
+    return min(moving, key=lambda name: len(np.unique(groups[name])), default=None)

@@ -14,11 +14,11 @@ from riskmech.io.storage import from_document
 from riskmech.model import checks
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, TooLargeError
-from riskmech.model.instance import Auction, Buyer, Instance, Market
+from riskmech.model.instance import AnyInstance, Auction, Buyer, Market, Scenarios
 from riskmech.model.utility import Utility, utility_classes, utility_from_gamble
 from riskmech.model.utility_base import BuiltInUtility, Parsers
 
-_I = TypeVar("_I", bound=Instance)
+_I = TypeVar("_I", bound=AnyInstance)
 
 _DISTRIBUTION_KEYS = ("values", "probabilities", "weights", "samples")
 _GAMBLE = "gamble:SURE,PRIZE"
@@ -29,11 +29,12 @@ def read_instance(path: PathLike, kind: None = None) -> Any: ...
 @overload
 def read_instance(path: PathLike, kind: type[_I]) -> _I: ...
 def read_instance(path: PathLike, kind: type | None = None) -> Any:
-    """Read an `Auction` or a `Market` from TOML or JSON. A saved instance or design will also do.
+    """Read a sale from TOML or JSON. A saved instance or design will also do.
 
     The file has `buyers`, `units` (not in a market) and optionally `seller` and `cost`. A buyer has
     `values` with `probabilities` or `weights`, or else `samples`, and optionally `utility` and
-    `count`. A buyer in a market has `items`, with one such distribution for each.
+    `count`. A buyer in a market has `items`, with one such distribution for each. For
+    `Scenarios`, each entry of a list `scenarios` has a `probability` and its own `buyers`.
 
     Parameters
     ----------
@@ -75,13 +76,27 @@ def read_instance(path: PathLike, kind: type | None = None) -> Any:
         document = read_document(path)
         content = from_document(document) if "format" in document else _instance(document)
         instance = getattr(content, "instance", content)
-        if not isinstance(instance, Auction | Market):
+        if not isinstance(instance, Auction | Scenarios | Market):
             raise InputError("it holds a mechanism and no instance; give an instance or a design")
         require_kind(instance, kind)
         return instance
 
 
-def _instance(document: dict[str, Any]) -> Instance:
+def _scenarios(document: dict[str, Any]) -> Scenarios:
+    shared = dict(with_keys(document, ["scenarios", "units"], ["seller", "cost"]))
+    auctions, chances = list[Any](), []
+    for index, entry in enumerate(checks.listed(shared.pop("scenarios"), "scenarios")):
+        with located(f"scenarios[{index}]"):
+            with_keys(entry, ["probability", "buyers"], [])
+            chances.append(checks.non_negative(entry["probability"], "probability"))
+            auctions.append(_instance(shared | {"buyers": entry["buyers"]}))
+            buyer_count(len(auctions) * len(auctions[-1].buyers), "buyers × scenarios")
+    return Scenarios(auctions, chances)
+
+
+def _instance(document: dict[str, Any]) -> AnyInstance:
+    if "scenarios" in document:
+        return _scenarios(document)
     with_keys(document, ["buyers"], ["units", "seller", "cost"])
     seller, entries = _utility(document, "seller"), checks.listed(document["buyers"], "buyers")
     is_market = any(isinstance(entry, dict) and "items" in entry for entry in entries)

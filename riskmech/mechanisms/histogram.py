@@ -243,9 +243,10 @@ def _most_sales(mechanism: HistogramAuction) -> int:
     return max(1, *(len(basket) for lottery in mechanism.lotteries for _, basket in lottery))
 
 
-@capabilities.revenue_process.register(HistogramAuction)
-def _process(instance: Instance, mechanism: HistogramAuction) -> Process | None:
-    """The revenue of each basket, if each class has one distribution, and nobody stays out."""
+def basket_process(
+    instance: Instance, mechanism: HistogramAuction, cost: float = 0.0
+) -> Process | None:
+    """The profit of each basket, if each class has one distribution, and nobody stays out."""
     auction = require_auction(instance)
     require_size(auction, len(mechanism.classes))
     pairs = list(zip(mechanism.classes, (buyer.values for buyer in auction.buyers), strict=True))
@@ -254,17 +255,19 @@ def _process(instance: Instance, mechanism: HistogramAuction) -> Process | None:
         return None
     masses = [of_class[c].rounded_masses(own) for c, own in enumerate(mechanism.supports)]
     possible = ~mechanism._histograms[:, np.concatenate(masses) == 0].any(axis=1)
-    positive = [np.where(own > 0, own, 1.0) for own in masses]
-    chances = type_chances(mechanism._histograms, positive, mechanism._sizes)
+    chances = type_chances(mechanism._histograms, masses, mechanism._sizes)
     revenues, weights = np.transpose(
         [
-            (math.fsum(price for _, price in basket), chances[at] * chance)
+            (math.fsum(price - cost for _, price in basket), chances[at] * chance)
             for at in np.flatnonzero(possible).tolist()
             for chance, basket in mechanism.lotteries[at]
             if chance > 0
         ]
     )
     return Process.known(revenues, weights)
+
+
+capabilities.revenue_process.register(HistogramAuction)(basket_process)
 
 
 @capabilities.offers_prices.register(HistogramAuction)

@@ -16,6 +16,7 @@ from riskmech.mechanisms.adaptive import AdaptivePrices
 from riskmech.mechanisms.copies import ObliviousPricing
 from riskmech.mechanisms.histogram import Basket, HistogramAuction
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
+from riskmech.mechanisms.lookahead import LookaheadAuction
 from riskmech.mechanisms.menus import NO_SALE, BuyerOutcome, Menu
 from riskmech.mechanisms.posted import PostedPrices, PriceLottery, RandomPrices
 from riskmech.mechanisms.priority import PriorityLottery
@@ -154,6 +155,16 @@ def _second_price(mechanism: SecondPrice) -> Rule:
         f"Serve the highest bids that reach the reserve of {price_text(mechanism.reserve)}"
         f"{_until_sold(mechanism.units)}.",
         "Each winner pays the highest losing bid, or the reserve if that is more.",
+    ]
+
+
+@capabilities.rule.register(LookaheadAuction)
+def _lookahead(mechanism: LookaheadAuction) -> Rule:
+    rows = zip(map(money, mechanism.losing_bids), map(price_text, mechanism.reserves), strict=True)
+    return [
+        f"Set aside the {mechanism.units:,} highest bids, and look up the next (0 if none).",
+        "Offer each of those bidders the greater of that losing bid and its reserve.",
+        Table.of(("losing bid from", "reserve"), list(rows)),
     ]
 
 

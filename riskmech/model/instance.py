@@ -2,6 +2,7 @@
 
 An `Auction` sells k identical units, and a `Market` sells distinct items, one of each. In both,
 each buyer wants at most one, values are independent, and the seller maximizes E U(Σ payments).
+`Scenarios` is a mixture of auctions, in which the values move together.
 
 A cost c for each unit sold reduces to a sale with no cost. A sale at the price p brings the profit
 p − c, and a buyer accepts when v − c ≥ p − c. A DSIC mechanism loses nothing by raising every price
@@ -11,23 +12,25 @@ to its prices, and a bound carries over unchanged.
 
 import heapq
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, cached_property
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from riskmech.model import checks, converters
-from riskmech.model.arrays import Floats, Ints, read_only
+from riskmech.model.arrays import MOST_LISTED, Floats, Ints, read_only
 from riskmech.model.display import abridged
 from riskmech.model.distribution import Distribution, require_distribution
-from riskmech.model.errors import InputError, a_type
+from riskmech.model.errors import InputError, TooLargeError, a_type
+from riskmech.model.fitting import checked_sales, fitted_groups
 from riskmech.model.preferences import is_linear, require_utility
 from riskmech.model.records import saved_as
 from riskmech.model.utility import BuiltInUtility, Linear, NoLoss, Utility
 
 _T = TypeVar("_T")
+_I = TypeVar("_I", bound="Instance")
 
 
 @saved_as("Buyer", "values", "utility")
@@ -167,6 +170,177 @@ class Auction:
         return tuple(map(BuyerClass, numbers, map(read_only, members)))
 
 
+def _auctions(given: Iterable[Auction]) -> tuple[Auction, ...]:
+    return checks.list_of(given, Auction, "auctions")
+
+
+@saved_as("Scenarios", "auctions", "probabilities")
+@frozen
+class Scenarios:
+    """A sale in which one of several auctions happens, and the mechanism does not see which.
+
+    Values are independent within a scenario, so all that they share is the state of the market.
+    That risk does not average out as the buyers grow in number. A scenario of chance 0 is dropped.
+
+    Parameters
+    ----------
+    auctions : iterable of Auction
+        They may differ only in the distributions of the buyers' values.
+    probabilities : iterable of float
+        The chance of each.
+
+    Raises
+    ------
+    InputError
+        If the auctions differ in the number of buyers, the units, the cost or a utility.
+
+    Examples
+    --------
+    >>> import riskmech as rm
+    >>> cold, hot = ({10: 0.9, 40: 0.1}, {10: 0.1, 40: 0.9})
+    >>> auctions = [rm.Auction([rm.Buyer(rm.Distribution.from_pmf(d))] * 2, 2) for d in (cold, hot)]
+    >>> sale, prices = rm.Scenarios(auctions, [0.5, 0.5]), rm.PostedPrices([40, 40], 2)
+    >>> [round(rm.evaluate(own, prices).revenue.probabilities[0], 2) for own in (sale, sale.pooled)]
+    [0.41, 0.25]
+    """
+
+    auctions: tuple[Auction, ...] = field(converter=_auctions)
+    probabilities: tuple[float, ...] = field(converter=converters.probabilities)
+
+    def __attrs_post_init__(self) -> None:
+        checks.same_length(auctions=self.auctions, probabilities=self.probabilities)
+        first, *others = map(_shared_terms, self.auctions)
+        for at, terms in enumerate(others, start=1):
+            for name in (name for name in first if terms[name] != first[name]):
+                raise InputError(
+                    f"scenario {at} differs from scenario 0 in {name}; let the auctions differ "
+                    "only in the buyers' values, with the value 0 for a buyer who does not come"
+                )
+        possible = [at for at, chance in enumerate(self.probabilities) if chance]
+        for name in ("auctions", "probabilities"):
+            object.__setattr__(self, name, tuple(getattr(self, name)[at] for at in possible))
+
+    @classmethod
+    def from_sales(
+        cls,
+        sales: Iterable[Iterable[float]],
+        buyers: int,
+        units: int,
+        seller: Utility = Linear(),  # noqa: B008 (it is immutable)
+        *,
+        scenarios: int | None = None,
+        points: int | None = None,
+        cost: float = 0.0,
+    ) -> "Scenarios":
+        """Fit scenarios to past sales, by sorting them from cold to hot into equal groups.
+
+        Each sale has the same weight. One with fewer bidders than `buyers` is filled up with the
+        value 0, so a poor turnout counts as a cold market.
+
+        Parameters
+        ----------
+        sales : iterable of iterables of float
+            The values of the bidders in each past sale, such as `Bids.sales`.
+        buyers, units : int
+            The size of the coming sale. Its buyers are alike.
+        seller : Utility, default Linear()
+            The seller's utility.
+        scenarios : int, optional
+            How many to fit. By default, the number up to 8 that best predicts held-out sales.
+        points : int, optional
+            Round the values down to at most so many, the same in every scenario.
+        cost : float, default 0
+            The cost of each unit sold.
+
+        Returns
+        -------
+        Scenarios
+            From the coldest to the hottest.
+        """
+        size, past = checks.whole(buyers, "buyers"), checked_sales(sales)
+        if size > MOST_LISTED:
+            raise TooLargeError(f"buyers is above {MOST_LISTED:,}; use fewer")
+        shares, groups = zip(*fitted_groups(past, size, scenarios), strict=True)
+        if points is not None:
+            grid = _mixed(groups, shares).coarsened(points).values
+            groups = tuple(Distribution(grid, own.rounded_masses(grid)) for own in groups)
+        return cls(
+            [Auction([Buyer(own)] * size, units, seller, cost=cost) for own in groups], shares
+        )
+
+    @cached_property
+    def buyer_classes(self) -> tuple[BuyerClass, ...]:
+        """The buyers who are alike in every scenario, with their values pooled over all."""
+        members: dict[tuple[Distribution, ...], list[int]] = {}
+        for index, own in enumerate(zip(*(own.buyers for own in self.auctions), strict=True)):
+            members.setdefault(tuple(buyer.values for buyer in own), []).append(index)
+        return tuple(
+            BuyerClass(_mixed(distributions, self.probabilities), read_only(np.array(own)))
+            for distributions, own in members.items()
+        )
+
+    @cached_property
+    def pooled(self) -> Auction:
+        """The auction in which each buyer's value has the same distribution, but is independent."""
+        buyers, rebuilt = list(self.auctions[0].buyers), {}
+        for own in self.buyer_classes:
+            for index in own.members.tolist():
+                if (key := (id(own), id(buyers[index].utility))) not in rebuilt:
+                    rebuilt[key] = Buyer(own.distribution, buyers[index].utility)
+                buyers[index] = rebuilt[key]
+        return evolve(self.auctions[0], buyers=buyers)
+
+    @property
+    def buyers(self) -> tuple[Buyer, ...]:
+        """The buyers, with their values pooled over the scenarios."""
+        return self.pooled.buyers
+
+    @property
+    def units(self) -> int:
+        """The number of units for sale."""
+        return self.auctions[0].units
+
+    @property
+    def seller(self) -> Utility:
+        """The seller's utility."""
+        return self.auctions[0].seller
+
+    @property
+    def cost(self) -> float:
+        """The cost of each unit sold."""
+        return self.auctions[0].cost
+
+    @property
+    def supply(self) -> int:
+        """The most units that can be sold."""
+        return self.auctions[0].supply
+
+    @property
+    def top_revenue(self) -> float:
+        """A ceiling on revenue, if nobody pays more than a value."""
+        return self.pooled.top_revenue
+
+    @property
+    def prices(self) -> Floats:
+        """Every value that some buyer may have in some scenario, ascending."""
+        return self.pooled.prices
+
+
+def _shared_terms(auction: Auction) -> dict[str, object]:
+    return {
+        "the number of buyers": len(auction.buyers),
+        "the units": auction.units,
+        "the cost": auction.cost,
+        "the seller's utility": auction.seller,
+        "a buyer's utility": [buyer.utility for buyer in auction.buyers],
+    }
+
+
+def _mixed(distributions: Sequence[Distribution], chances: Sequence[float]) -> Distribution:
+    masses = [chance * own.masses for chance, own in zip(chances, distributions, strict=True)]
+    return Distribution(np.concatenate([d.support for d in distributions]), np.concatenate(masses))
+
+
 def _table(given: Iterable[Iterable[Distribution]]) -> tuple[tuple[Distribution, ...], ...]:
     rows = checks.table(given, "values")
     return tuple(
@@ -239,6 +413,45 @@ class Market:
 
 
 Instance: TypeAlias = Auction | Market
+"""A sale with independent values."""
+
+UnitSale: TypeAlias = Auction | Scenarios
+"""A sale of identical units."""
+
+AnyInstance: TypeAlias = Auction | Scenarios | Market
+
+
+def scenarios_of(sale: _I | Scenarios) -> list[tuple[float, _I | Auction]]:
+    """The sales with independent values that may happen, each after its chance."""
+    if isinstance(sale, Scenarios):
+        return list(zip(sale.probabilities, sale.auctions, strict=True))
+    return [(1.0, sale)]
+
+
+def pooled(sale: _I | Scenarios) -> _I | Auction:
+    """The sale with the same distribution for each value, and with all values independent."""
+    return sale.pooled if isinstance(sale, Scenarios) else sale
+
+
+def simplest(sale: _T) -> _T | Auction:
+    """The one auction of scenarios that do not differ, and else the sale as it is."""
+    if isinstance(sale, Scenarios) and all(own == sale.auctions[0] for own in sale.auctions[1:]):
+        return sale.auctions[0]
+    return sale
+
+
+def with_each_auction(sale: _T, change: Callable[[Auction], Auction]) -> _T:
+    """A sale with a change made to the auction, or to that of each scenario. A market has none."""
+    if isinstance(sale, Scenarios):
+        return evolve(sale, auctions=map(change, sale.auctions))
+    return cast(_T, change(sale)) if isinstance(sale, Auction) else sale
+
+
+def with_terms(sale: _T, **terms: Any) -> _T:
+    """A sale with another seller, cost or number of units."""
+    if isinstance(sale, Market):
+        return evolve(sale, **terms)
+    return with_each_auction(sale, lambda auction: evolve(auction, **terms))
 
 
 def _all_values(distributions: Iterable[Distribution]) -> Floats:
@@ -260,18 +473,28 @@ def is_separable(auction: Auction) -> bool:
     return auction.supply == 1 or is_linear(auction.seller, 0.0, auction.top_revenue)
 
 
-def require_instance(given: object) -> Instance:
-    """Insist on an `Auction` with no cost, or a `Market`."""
-    if not isinstance(given, Auction | Market):
+def require_sale(given: object) -> AnyInstance:
+    """Insist on a sale of any kind."""
+    if not isinstance(given, Auction | Scenarios | Market):
         raise InputError(
-            f"the instance must be an Auction or a Market, but is {a_type(given)}; "
+            f"the instance must be an Auction or a Market, or Scenarios, but is {a_type(given)}; "
             "pass the instance first"
         )
-    return require_auction(given) if isinstance(given, Auction) else given
+    return given
+
+
+def require_instance(given: object) -> Instance:
+    """Insist on an `Auction` with no cost, or a `Market`."""
+    return given if isinstance(given, Market) else require_auction(require_sale(given))
 
 
 def require_auction(given: object) -> Auction:
     """Insist on an `Auction` with no cost. What takes a cost has reduced it away by now."""
+    if isinstance(given, Scenarios):
+        raise InputError(
+            "this function needs independent values; for Scenarios use solve, evaluate, audit or "
+            "compare, or pass one of its auctions"
+        )
     if not isinstance(given, Auction):
         raise InputError(
             f"this function needs an Auction, but got {a_type(given)}; "
@@ -285,7 +508,7 @@ def require_auction(given: object) -> Auction:
     return given
 
 
-def require_concave_seller(instance: Instance) -> None:
+def require_concave_seller(instance: AnyInstance) -> None:
     """Insist that a built-in utility is concave at the scale of this sale, as bounds assume.
 
     An instance is not refused for this when it is built, so that every saved one opens.
@@ -306,6 +529,8 @@ def require_size(auction: Auction, count: int) -> None:
 
 def require_market(given: object) -> Market:
     """Insist on a `Market`."""
+    if isinstance(given, Scenarios):
+        raise InputError("this function needs a Market; for Scenarios use solve")
     if not isinstance(given, Market):
         raise InputError(
             f"this function needs a Market, but got {a_type(given)}; build one with Market(values)"
@@ -325,8 +550,8 @@ def identical_buyers(auction: Auction) -> list[list[int]]:
 
 
 def cost_of(instance: object) -> float:
-    """The cost of a unit, which is 0 for anything but an auction."""
-    return instance.cost if isinstance(instance, Auction) else 0.0
+    """The cost of a unit, which is 0 for anything but a sale of identical units."""
+    return instance.cost if isinstance(instance, Auction | Scenarios) else 0.0
 
 
 def earnings_name(instance: object) -> str:
@@ -336,21 +561,20 @@ def earnings_name(instance: object) -> str:
 
 def without_cost(instance: _T) -> _T:
     """The same buyers with no cost, which is all that incentives depend on."""
-    return (
-        evolve(instance, cost=0.0) if isinstance(instance, Auction) and instance.cost else instance
-    )
+    return with_terms(instance, cost=0.0) if cost_of(instance) else instance
 
 
 def net_of_cost(instance: _T) -> _T:
     """The auction of net values, whose revenue is the profit of the given one."""
-    if not (isinstance(instance, Auction) and instance.cost):
+    if not (cost := cost_of(instance)):
         return instance
-    cost = instance.cost
 
     def net(values: Distribution) -> Distribution:
         return Distribution(np.maximum(values.support - cost, 0.0), values.masses)
 
-    return evolve(instance, buyers=buyers_with(instance, net), cost=0.0)
+    return with_each_auction(
+        instance, lambda own: evolve(own, buyers=buyers_with(own, net), cost=0.0)
+    )
 
 
 @frozen(eq=False)
@@ -366,7 +590,7 @@ class Repricing:
     """The value behind each net value, since (v − c) + c need not be v in floats."""
 
     @classmethod
-    def upward(cls, auction: Auction) -> "Repricing":
+    def upward(cls, auction: UnitSale) -> "Repricing":
         """From the net amounts of an auction to its own."""
         values = auction.prices[::-1].tolist()
         return cls(auction.cost, {value - auction.cost: value for value in values})

@@ -23,6 +23,7 @@ is too small. The upper end is the same bound for the distance from the top of t
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -141,7 +142,7 @@ def _mass_below(table: Floats, target: float, *, most: bool) -> float:
     return float(masses @ shares)
 
 
-def least_mean(amounts: Floats, counts: Floats) -> float:
+def least_mean(amounts: Floats, counts: Floats, miss: float = MISS) -> float:
     """A lower confidence bound on the mean of non-negative amounts, drawn `counts` times each."""
     size, scale = float(counts.sum()), float(amounts @ counts / counts.sum())
     if not 0 < scale < math.inf:
@@ -157,7 +158,7 @@ def least_mean(amounts: Floats, counts: Floats) -> float:
 
     def excess(log_mean: float) -> float:
         logs = np.log1p(fractions * (knots * math.exp(-log_mean) - 1)) @ weights[:-1]
-        return float(np.logaddexp.reduce(logs)) - math.log(len(fractions) / MISS)
+        return float(np.logaddexp.reduce(logs)) - math.log(len(fractions) / miss)
 
     low, high = math.log(SAME_AMOUNT), 0.0  # the logarithm of the bound over the sample's mean
     if excess(low) < 0:
@@ -168,10 +169,16 @@ def least_mean(amounts: Floats, counts: Floats) -> float:
     return scale * math.exp(low)
 
 
-def mean_between(draws: Floats, counts: Floats, least: float, most: float) -> tuple[float, float]:
-    """A 99% interval for the mean of a variable that stays in [`least`, `most`]."""
-    low = least + least_mean(np.maximum(draws - least, 0), counts) if least > -math.inf else least
-    high = most - least_mean(np.maximum(most - draws, 0), counts)
+def mean_between(
+    draws: Floats, counts: Floats, least: float, most: float, miss: float = MISS
+) -> tuple[float, float]:
+    """An interval for the mean of a variable that stays in [`least`, `most`]."""
+    low = (
+        least + least_mean(np.maximum(draws - least, 0), counts, miss)
+        if least > -math.inf
+        else least
+    )
+    high = most - least_mean(np.maximum(most - draws, 0), counts, miss)
     if low > least:
         low = math.nextafter(low, -math.inf)
     return low, min(most, math.nextafter(high, math.inf))
@@ -185,6 +192,14 @@ class Sampled:
     counts: tuple[int, ...]
     least: float
     greatest: float
+    miss: float = MISS
+    """The chance that an end of the interval for the seller's expected utility is wrong."""
+
+    @classmethod
+    def of(cls, draws: Sequence[float], least: float, greatest: float) -> "Sampled":
+        """These draws. One outside the assumed range widens it."""
+        values, counts = (tuple(part.tolist()) for part in np.unique(draws, return_counts=True))
+        return cls(values, counts, min(least, values[0]), max(greatest, values[-1]))
 
     @cached_property
     def _reached(self) -> Floats:

@@ -11,7 +11,7 @@ its certainty equivalent comes from the logarithm of its expected loss E e^(−a
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from attrs import evolve, frozen
@@ -28,6 +28,7 @@ from riskmech.probability.joint_revenue import (
     Method,
     Precision,
     closing,
+    mixed,
 )
 
 
@@ -46,6 +47,23 @@ class Process:
         """A distribution that is listed outright. Each revenue can occur, even one of mass 0."""
         joint = JointRevenue(np.zeros(len(masses), np.int64), revenues, masses).where(masses > 0)
         return cls(lambda _: joint, float(revenues.max()), float(revenues.min()), closed_form=True)
+
+    @classmethod
+    def mixture(cls, parts: Sequence[tuple[float, "Process"]]) -> "Process":
+        """One of several processes, each after its chance."""
+        if len(parts) == 1:
+            return parts[0][1]
+        ends = np.array([own.extremes() for _, own in parts])
+
+        def run(precision: Precision) -> JointRevenue:
+            if precision.method is Method.EXTREMES:
+                return JointRevenue(np.zeros(ends.size, np.int64), ends.ravel(), np.ones(ends.size))
+            return mixed(
+                [(chance, own.distribution(precision)) for chance, own in parts], precision
+            )
+
+        closed_form = any(own.closed_form for _, own in parts)
+        return cls(run, float(ends.max()), float(ends.min()), closed_form)
 
     def distribution(self, precision: Precision) -> JointRevenue:
         """The distribution of revenue at the end of one run."""
@@ -74,6 +92,18 @@ class Estimate:
     def exact(cls, value: float, money: float | None = None) -> "Estimate":
         """A value that is known outright."""
         return cls(value, value, value, Evidence.EXACT, money)
+
+
+def mixed_estimate(seller: Utility, parts: Sequence[tuple[float, Estimate]]) -> Estimate:
+    """The expected utility over scenarios, from the chance and the estimate of each."""
+    if len(parts) == 1:
+        return parts[0][1]
+    chances, amounts = np.array([chance for chance, _ in parts]), [own.money for _, own in parts]
+    value, low, high = (chances @ [(own.value, own.low, own.high) for _, own in parts]).tolist()
+    if any(own.evidence is not Evidence.EXACT for _, own in parts):
+        return Estimate(value, low, high, Evidence.BRACKETED)
+    money = None if None in amounts else certainty_equivalent(seller, np.array(amounts), chances)
+    return Estimate.exact(value, money)
 
 
 def cara_equivalent(process: Process, aversion: float, method: Method = Method.CARA) -> float:

@@ -76,7 +76,9 @@ def type_chances(histograms: Ints, masses: Sequence[Floats], sizes: Sequence[int
     """The probability of each row of `type_histograms`, from each class's masses of its values."""
     log_ways = scipy.special.gammaln(np.add(sizes, 1)).sum()
     log_ways -= scipy.special.gammaln(histograms + 1).sum(axis=1)
-    return np.asarray(np.exp(log_ways + histograms @ np.log(np.concatenate(masses))))
+    return np.asarray(
+        np.exp(log_ways + scipy.special.xlogy(histograms, np.concatenate(masses)).sum(axis=1))
+    )
 
 
 def rival_numbers(histograms: Ints) -> Ints:

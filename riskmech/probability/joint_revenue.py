@@ -18,7 +18,7 @@ A pooled entry stands for a set of histories, and its revenue is their mean. A d
 carries their range and variance, which bound the figures that are not concave, such as quantiles.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple, TypeAlias
 
@@ -170,6 +170,22 @@ def closing(joint: JointRevenue, precision: Precision, room: int = FINAL_ROOM) -
         return _merge_equal(joint)
     distinct, groups = np.unique(joint.revenues, return_inverse=True)
     return _pool(joint, groups, np.zeros(len(distinct), np.int64))
+
+
+def mixed(parts: Sequence[tuple[float, JointRevenue]], precision: Precision) -> JointRevenue:
+    """The mixture of finished runs, each after its chance."""
+    runs = [own for _, own in parts]
+    chances = np.repeat([chance for chance, _ in parts], [len(own.rows) for own in runs])
+    revenues, masses = np.hstack([(own.revenues, own.masses) for own in runs])
+    if precision.method is Method.LOG_CARA:
+        revenues = revenues - np.log(chances) / precision.aversion
+    else:
+        masses = masses * chances
+    blurs = np.hstack([own.blur or np.zeros((3, len(own.rows))) for own in runs])
+    blur = Blur(*blurs) if any(own.blur for own in runs) else None
+    sharp, lost = all(own.sharp for own in runs), sum(chance * own.lost for chance, own in parts)
+    rows = np.zeros(len(masses), np.int64)
+    return JointRevenue(rows, revenues, masses, sharp, lost, blur).where(masses > 0)
 
 
 def compress(

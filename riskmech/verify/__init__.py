@@ -60,6 +60,7 @@ from riskmech.verify.strategies import (
     distributions,
     joint_laws,
     markets,
+    scenarios,
     utilities,
 )
 
@@ -101,6 +102,7 @@ __all__ = [
     "prove",
     "reaching",
     "sample",
+    "scenarios",
     "top_k_utility",
     "use",
     "utilities",

@@ -18,7 +18,7 @@ from riskmech.design.result import Design
 from riskmech.model import checks
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, Instance, Market
+from riskmech.model.instance import AnyInstance, Auction, Market, Scenarios, pooled
 from riskmech.model.outcome import Mechanism, Outcome
 from riskmech.verify.claims import Claim, Verdict
 from riskmech.verify.conditions import implies
@@ -60,7 +60,7 @@ class _RefusalsSellNothing:
 
 def assert_mechanism(
     build: Callable[[Any], Any],
-    instances: SearchStrategy[Instance] = _AUCTIONS,
+    instances: SearchStrategy[AnyInstance] = _AUCTIONS,
     *,
     truthfulness: Literal["dsic", "tie", "bic"] = "dsic",
     participation: Literal["ex_post", "interim"] = "ex_post",
@@ -117,7 +117,7 @@ def assert_mechanism(
     checks.choice(participation, ("ex_post", "interim"), "participation")
     if not callable(build):
         raise InputError("build must make a mechanism for each instance; pass lambda auction: …")
-    if not isinstance(instances, SearchStrategy | OneOf | Auction | Market):
+    if not isinstance(instances, SearchStrategy | OneOf | Auction | Scenarios | Market):
         raise InputError(
             "instances must be a hypothesis strategy; pass one such as verify.auctions(), or "
             "hypothesis.strategies.sampled_from(a_list)"
@@ -125,14 +125,14 @@ def assert_mechanism(
     names = ("feasible", f"{participation}_ir", truthfulness)
     tried: Counter[str] = Counter()
 
-    def findings(instance: Instance) -> _Findings:
+    def findings(instance: AnyInstance) -> _Findings:
         built = build(instance)
         mechanism = built.mechanism if isinstance(built, Design) else built
         return _examine(
             instance, mechanism, names, off_support, random.Random(f"{seed} {instance!r}")
         )
 
-    def statement(instance: Instance) -> Condition:
+    def statement(instance: AnyInstance) -> Condition:
         found = findings(instance)
         answers = [check.holds for _, check in found.checks]
         decided = False in answers or None not in answers
@@ -150,7 +150,7 @@ def assert_mechanism(
 
 
 def _examine(
-    instance: Instance,
+    instance: AnyInstance,
     mechanism: Any,
     names: tuple[str, ...],
     off_support: bool,
@@ -161,14 +161,15 @@ def _examine(
     def read(report: Audit) -> list[tuple[str, Check]]:
         return [(name, getattr(report, name)) for name in names]
 
-    if not (off_support and isinstance(instance, Auction)):
+    if not off_support or isinstance(instance, Market):
         return _Findings(read(audit(instance, mechanism)), "not tried")
-    bids = _other_bids(instance, rng)
+    auction = pooled(instance)
+    bids = _other_bids(auction, rng)
     try:
         found = read(audit(instance, mechanism, misreports=bids))
     except _REFUSALS:
         audit(instance, mechanism)  # an error on the support is the caller's to see
-        found = read(audit(instance, _RefusalsSellNothing(instance, mechanism), misreports=bids))
+        found = read(audit(instance, _RefusalsSellNothing(auction, mechanism), misreports=bids))
         return _Findings(found, "the mechanism refused some; any others were tried as misreports")
     if "dsic" not in names or not all(check for _, check in found):
         return _Findings(found, "tried as misreports only")
@@ -177,7 +178,7 @@ def _examine(
     # Interim participation is an average over the prior, which the widened auction lacks.
     found += [
         (f"with a true value off the support, {name}", check)
-        for name, check in read(audit(_with_true_values(instance, bids, rng), mechanism))
+        for name, check in read(audit(_with_true_values(auction, bids, rng), mechanism))
         if name != "interim_ir"
     ]
     return _Findings(found, "tried as misreports and as true values")

@@ -13,12 +13,13 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 from hypothesis import strategies as st
 from hypothesis.strategies import DrawFn, SearchStrategy
 
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, Buyer, Market
+from riskmech.model.instance import Auction, Buyer, Market, Scenarios, buyers_with
 from riskmech.model.utility import CARA, CRRA, Capped, Linear, PiecewiseLinear, Power, Utility
 from riskmech.probability.joint import JointLaw
 
@@ -353,8 +354,50 @@ def auctions(
     return st.builds(Auction, buyers, units, seller)
 
 
+_SMALL_AUCTIONS = auctions()
 _ONE_OR_TWO = st.integers(1, 2)
 _SHORT_DISTRIBUTIONS = _plain_distributions(_VALUES, _WEIGHTS, _ONE_OR_TWO)
+
+
+def scenarios(
+    *,
+    auctions: SearchStrategy[Auction] = _SMALL_AUCTIONS,
+    values: SearchStrategy[Distribution] = _SHORT_DISTRIBUTIONS,
+) -> SearchStrategy[Scenarios]:
+    """Random mixtures of two or three auctions, by default small enough for the exact optimum.
+
+    Parameters
+    ----------
+    auctions : strategy of Auction, default auctions()
+        The first scenario.
+    values : strategy of Distribution, optional
+        The values of each class of like buyers in each other scenario. By default one or two.
+
+    Returns
+    -------
+    strategy of Scenarios
+        A hypothesis strategy, which can be a domain of `claim` or of `assert_mechanism`.
+
+    Examples
+    --------
+    >>> from riskmech import verify
+    >>> @verify.claim(sale=verify.scenarios())
+    ... def lemma(sale):
+    ...     return sale.top_revenue >= sale.auctions[0].top_revenue
+    >>> print(verify.sample(lemma, cases=20).status)
+    tested
+    """
+    _require_strategies(auctions=auctions, values=values)
+
+    @st.composite
+    def mixtures(draw: DrawFn) -> Scenarios:
+        first, weights = draw(auctions), draw(st.lists(_WEIGHTS, min_size=2, max_size=3))
+        others = [
+            evolve(first, buyers=buyers_with(first, lambda _: draw(values))) for _ in weights[1:]
+        ]
+        return Scenarios([first, *others], [weight / sum(weights) for weight in weights])
+
+    return mixtures()
 
 
 def markets(

@@ -15,7 +15,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from attrs import fields
+from attrs import evolve, fields
 
 from riskmech.analysis import profiles
 from riskmech.analysis.audit import stock, structure
@@ -41,7 +41,15 @@ from riskmech.analysis.profiles import MOST_LISTED, NOTHING, Profile, Report, Re
 from riskmech.mechanisms.priority import PriorityLottery, own_lotteries
 from riskmech.model import checks
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, Instance, require_instance, without_cost
+from riskmech.model.instance import (
+    AnyInstance,
+    Auction,
+    Instance,
+    Scenarios,
+    require_instance,
+    simplest,
+    without_cost,
+)
 from riskmech.model.outcome import Mechanism, joint
 from riskmech.model.revenue import Evidence
 from riskmech.model.utility import Linear, Utility
@@ -68,7 +76,7 @@ _CAST_IN_DOUBT = {
 
 
 def audit(
-    instance: Instance,
+    instance: AnyInstance,
     mechanism: Mechanism,
     *,
     misreports: Iterable[Any] = (),
@@ -84,8 +92,10 @@ def audit(
 
     Parameters
     ----------
-    instance : Auction or Market
-        The buyers, with their utilities, and what is for sale.
+    instance : Auction, Scenarios or Market
+        The buyers, with their utilities, and what is for sale. `Scenarios` are audited on the
+        values of all scenarios together. A buyer's value then tells it about its rivals, so BIC
+        and interim participation are undecided unless they hold against all rival bids.
     mechanism : Mechanism
         Any object whose `outcomes(bids)` lists (probability, outcome) pairs.
     misreports : iterable, optional
@@ -117,6 +127,12 @@ def audit(
     >>> witness.value, witness.misreport, round(witness.gain, 2)
     (30.0, 10.0, 5.0)
     """
+    if isinstance(instance := simplest(instance), Scenarios):
+        found = audit(
+            instance.pooled, mechanism, misreports=misreports, tolerance=tolerance, rng=rng
+        )
+        undecided = Check(None, Evidence.UNDECIDED)
+        return evolve(found, bic=found.tie or undecided, interim_ir=found.ex_post_ir or undecided)
     instance = require_instance(without_cost(instance))
     mechanism = profiles.require_mechanism(mechanism)
     extra_reports = [_report(instance, given) for given in checks.listed(misreports, "misreports")]

@@ -22,7 +22,7 @@ from riskmech.mechanisms.priority import PriorityLottery
 from riskmech.mechanisms.rules import Deterministic
 from riskmech.mechanisms.sequential import Rounds, Sequential
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, Instance, without_cost
+from riskmech.model.instance import AnyInstance, Auction, Instance, pooled, without_cost
 from riskmech.model.outcome import Mechanism
 from riskmech.model.preferences import apply
 from riskmech.model.revenue import Evidence
@@ -30,14 +30,14 @@ from riskmech.model.tolerances import AGREEMENT
 
 
 def membership(
-    instance: Instance,
+    sale: AnyInstance,
     mechanism: Mechanism,
     covers: MechanismClass,
     report: Audit,
     rng: np.random.Generator,
 ) -> list[Finding]:
     """A finding for each condition of a class, given the mechanism's audit."""
-    instance = without_cost(instance)
+    instance = pooled(without_cost(sale))
     names = ["bic" if covers.truthfulness == "bic" else "dsic"]
     names += [f"{covers.participation}_ir", "feasible"]
     if covers.truthfulness == "bic" and type(mechanism) in (Sequential, Rounds):

@@ -32,7 +32,7 @@ from riskmech.model import checks
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, TooLargeError
-from riskmech.model.instance import Auction, Instance, require_auction
+from riskmech.model.instance import AnyInstance, Auction, require_auction, require_instance
 from riskmech.model.preferences import CentredUtility, apply, is_linear
 from riskmech.model.records import saved_as
 from riskmech.model.tolerances import ROUNDING_ALLOWANCE, STEP_ROUNDING
@@ -107,14 +107,14 @@ class BicCertificate(Certificate):
         """The class of mechanisms that the bound covers."""
         return self.terms.mechanisms
 
-    def bound(self, instance: Instance) -> float:
+    def bound(self, instance: AnyInstance) -> float:
         """The bound, before the allowance for rounding."""
         auction = require_auction(instance)
         if self.majorant is None and not self.terms.is_neutral(auction):
             return float(apply(auction.seller, self._revenue(auction)))
         return self._relaxed(auction)
 
-    def bound_in_money(self, instance: Instance) -> float:
+    def bound_in_money(self, instance: AnyInstance) -> float:
         """Jensen's bound, or under ex post participation, that of buyers who pay their values."""
         auction = require_auction(instance)
         bound = full_surplus_bound(auction) if self.terms.participation == "ex_post" else math.inf
@@ -222,13 +222,13 @@ class ProfileCertificate(Certificate):
         """The class of mechanisms that the bound covers."""
         return self.terms.mechanisms
 
-    def bound(self, instance: Instance) -> float:
+    def bound(self, instance: AnyInstance) -> float:
         """The bound, before the allowance for rounding."""
         if self.reference is not None:
             return float(apply(instance.seller, self.bound_in_money(instance)))
         return OutcomeSpace.of(require_auction(instance), self.terms).best(self.multipliers)[0]
 
-    def bound_in_money(self, instance: Instance) -> float:
+    def bound_in_money(self, instance: AnyInstance) -> float:
         """The bound on the certainty equivalent, if the utility is centred."""
         if self.reference is None:
             return math.inf
@@ -261,7 +261,7 @@ class JensenCertificate(MoneyCertificate):
 
     covers: ClassVar[MechanismClass] = MechanismClass("bic", "interim", transfers=True)
 
-    def bound_in_money(self, instance: Instance) -> float:
+    def bound_in_money(self, instance: AnyInstance) -> float:
         """Myerson's revenue."""
         auction = require_auction(instance)
         for index, buyer in enumerate(auction.buyers):
@@ -281,8 +281,9 @@ class SurplusCertificate(MoneyCertificate):
 
     covers: ClassVar[MechanismClass] = MechanismClass("bic", "ex_post", transfers=False)
 
-    def bound_in_money(self, instance: Instance) -> float:
+    def bound_in_money(self, instance: AnyInstance) -> float:
         """The k highest values. In a market, each buyer's highest or each item's."""
+        instance = require_instance(instance)
         if isinstance(instance, Auction):
             classes = instance.buyer_classes
             copies = [len(own.members) for own in classes]

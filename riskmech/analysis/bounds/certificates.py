@@ -6,22 +6,27 @@ passes its checks. The bound is computed in floating point, and then raised to c
 
 import math
 from abc import ABC, abstractmethod
+from typing import ClassVar, final
 
 import numpy as np
 from attrs import field, frozen
 
-from riskmech.analysis.classes import MechanismClass
+from riskmech.analysis.classes import DSIC, MechanismClass
+from riskmech.model import checks
 from riskmech.model.errors import CertificateError, InputError, a_type
 from riskmech.model.instance import (
+    AnyInstance,
     Auction,
-    Instance,
+    Scenarios,
     cost_of,
     net_of_cost,
     require_concave_seller,
-    require_instance,
+    require_sale,
+    scenarios_of,
+    simplest,
 )
-from riskmech.model.preferences import apply, in_money
-from riskmech.model.records import is_built_in
+from riskmech.model.preferences import apply, certainty_equivalent, in_money
+from riskmech.model.records import is_built_in, saved_as
 from riskmech.model.tolerances import ROUNDING_ALLOWANCE
 
 
@@ -61,12 +66,12 @@ class Certificate(ABC):
         return str(self.covers)
 
     @abstractmethod
-    def bound(self, instance: Instance) -> float:
+    def bound(self, instance: AnyInstance) -> float:
         """The bound before the allowance for rounding, which `check_certificate` adds.
 
         Parameters
         ----------
-        instance : Auction or Market
+        instance : Auction, Scenarios or Market
             The instance whose optimum is bounded.
 
         Returns
@@ -75,12 +80,12 @@ class Certificate(ABC):
             An upper bound on expected utility over `covers`, up to rounding.
         """
 
-    def bound_in_money(self, instance: Instance) -> float:
+    def bound_in_money(self, instance: AnyInstance) -> float:
         """A bound on the certainty equivalent that is not derived from `bound`, if there is one.
 
         Parameters
         ----------
-        instance : Auction or Market
+        instance : Auction, Scenarios or Market
             The instance whose optimum is bounded.
 
         Returns
@@ -97,12 +102,12 @@ class MoneyCertificate(Certificate):
 
     __slots__ = ()
 
-    def bound(self, instance: Instance) -> float:
+    def bound(self, instance: AnyInstance) -> float:
         """U of the bound in money."""
         return float(apply(instance.seller, self.bound_in_money(instance)))
 
 
-def check_certificate(instance: Instance, certificate: Certificate) -> float:
+def check_certificate(instance: AnyInstance, certificate: Certificate) -> float:
     """Derive the upper bound on the seller's expected utility that a certificate proves.
 
     A certificate holds multipliers and no claim. So one that was altered, or made for another
@@ -111,7 +116,7 @@ def check_certificate(instance: Instance, certificate: Certificate) -> float:
 
     Parameters
     ----------
-    instance : Auction or Market
+    instance : Auction, Scenarios or Market
         The instance whose optimum is bounded.
     certificate : Certificate
         Usually `design.certificate`.
@@ -152,7 +157,7 @@ def with_allowance(bound: float) -> float:
     return bound + ROUNDING_ALLOWANCE * abs(bound)
 
 
-def revenue_ceiling(instance: Instance, covers: MechanismClass) -> float:
+def revenue_ceiling(instance: AnyInstance, covers: MechanismClass) -> float:
     """An amount that no certainty equivalent in a class exceeds."""
     if covers.participation == "interim" and covers.grid and isinstance(instance, Auction):
         return max(instance.top_revenue, len(instance.buyers) * covers.grid[-1])
@@ -170,9 +175,11 @@ class Bound:
     certificate: Certificate = field(order=False)
 
     @classmethod
-    def of(cls, instance: Instance, certificate: Certificate) -> "Bound":
+    def of(cls, instance: AnyInstance, certificate: Certificate) -> "Bound":
         """Check a certificate. With a cost, it is one for the net values, and bounds profit."""
-        has_cost, instance = cost_of(instance) > 0, require_instance(net_of_cost(instance))
+        has_cost, instance = cost_of(instance) > 0, simplest(require_sale(instance))
+        if not isinstance(instance, Scenarios):  # there, a bid below the cost still tells something
+            instance = net_of_cost(instance)
         require_concave_seller(instance)
         if not (isinstance(certificate, Certificate) and is_built_in(certificate)):
             raise CertificateError(
@@ -198,3 +205,26 @@ class Bound:
         value, ceiling = with_allowance(value), revenue_ceiling(instance, certificate.covers)
         money = min(with_allowance(money), in_money(instance.seller, value, ceiling))
         return cls(money, value, certificate)
+
+
+@final
+@saved_as("ScenarioCertificate", "certificates")
+@frozen
+class ScenarioCertificate(MoneyCertificate):
+    """A certificate for each scenario.
+
+    A seller who is told the scenario s does no worse, so E U(R) ≤ Σ_s π_s·U(the bound for s).
+    """
+
+    certificates: tuple[Certificate, ...]
+    covers: ClassVar[MechanismClass] = DSIC
+
+    def bound_in_money(self, instance: AnyInstance) -> float:
+        """The bound on the certainty equivalent, before the allowance for rounding."""
+        chances, sales = zip(*scenarios_of(instance), strict=True)
+        checks.same_length(scenarios=sales, certificates=self.certificates)
+        bounds = list(map(Bound.of, sales, self.certificates))
+        if any(own.certificate.covers != DSIC for own in bounds):
+            raise InputError("the bound of a scenario is for another class of mechanisms")
+        amounts = np.array([own.money for own in bounds])
+        return certainty_equivalent(instance.seller, amounts, np.array(chances))

@@ -25,7 +25,7 @@ from riskmech.analysis.classes import DSIC, MechanismClass
 from riskmech.model import checks
 from riskmech.model.arrays import Floats, Ints, tail_sums
 from riskmech.model.errors import InputError
-from riskmech.model.instance import BuyerClass, Instance, require_auction
+from riskmech.model.instance import AnyInstance, BuyerClass, require_auction
 from riskmech.model.records import saved_as
 from riskmech.probability.histograms import Histograms
 
@@ -99,7 +99,7 @@ class ConditionalCertificate(Certificate):
     """How many of the highest buyers a histogram counts, or None for all."""
     covers: ClassVar[MechanismClass] = DSIC
 
-    def bound(self, instance: Instance) -> float:
+    def bound(self, instance: AnyInstance) -> float:
         """The bound, before the allowance for rounding."""
         auction = require_auction(instance)
         intercepts = checks.amounts(self.intercepts, "intercepts")

@@ -30,7 +30,7 @@ from riskmech.analysis.bounds.majorants import Majorant
 from riskmech.analysis.classes import DSIC, MechanismClass
 from riskmech.model.arrays import Floats, head_sums
 from riskmech.model.distribution import Distribution
-from riskmech.model.instance import Auction, Instance, require_auction
+from riskmech.model.instance import AnyInstance, Auction, require_auction
 from riskmech.model.preferences import ExponentialForm, exponential_form
 from riskmech.model.records import saved_as
 from riskmech.model.tolerances import STEP_ROUNDING
@@ -69,7 +69,7 @@ class DsicCertificate(Certificate):
     majorant: Majorant
     covers: ClassVar[MechanismClass] = DSIC
 
-    def bound(self, instance: Instance) -> float:
+    def bound(self, instance: AnyInstance) -> float:
         """The bound, before the allowance for rounding."""
         auction = require_auction(instance)
         constant, surrogate = self.majorant.linearize(
@@ -77,7 +77,7 @@ class DsicCertificate(Certificate):
         )
         return constant + optimal_surrogate(auction, surrogate)
 
-    def bound_in_money(self, instance: Instance) -> float:
+    def bound_in_money(self, instance: AnyInstance) -> float:
         """With one unit, the optimum itself, which no majorant can undercut."""
         auction = require_auction(instance)
         form = exponential_form(auction.seller, 0.0)

@@ -18,7 +18,7 @@ from riskmech.analysis.classes import UNIVERSAL, MechanismClass
 from riskmech.analysis.profiles import count_profiles
 from riskmech.model.arrays import Floats
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, Instance, require_auction
+from riskmech.model.instance import AnyInstance, Auction, require_auction
 from riskmech.model.preferences import apply
 from riskmech.model.records import saved_as
 from riskmech.model.tolerances import OPTIMALITY_GAP
@@ -36,7 +36,7 @@ class SearchCertificate(Certificate):
 
     covers: ClassVar[MechanismClass] = UNIVERSAL
 
-    def bound(self, instance: Instance) -> float:
+    def bound(self, instance: AnyInstance) -> float:
         """The bound, before the allowance for rounding."""
         auction = require_auction(instance)
         if _variable_count(auction) > MOST_VARIABLES:

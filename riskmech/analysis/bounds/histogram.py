@@ -17,7 +17,8 @@ chosen one at a time:
     OPT ≤ Σ over H of max over baskets S of (Pr[H]·V(revenue of S) − Σ y over the sales of S)
         + Σ over rivals' histograms of max over offers of Σ H[type]·y over the links that accept it.
 
-V is the seller's utility, centred at a reference revenue so that it keeps its digits.
+Scenarios change only Pr[H]. V is the seller's utility, centred at a reference revenue so that it
+keeps its digits.
 """
 
 import itertools
@@ -34,7 +35,13 @@ from riskmech.analysis.classes import DSIC, MechanismClass
 from riskmech.model import checks
 from riskmech.model.arrays import Floats, Ints
 from riskmech.model.errors import InputError, TooLargeError
-from riskmech.model.instance import Auction, Instance, require_auction
+from riskmech.model.instance import (
+    AnyInstance,
+    Scenarios,
+    UnitSale,
+    require_auction,
+    scenarios_of,
+)
 from riskmech.model.preferences import CentredUtility
 from riskmech.model.records import saved_as
 from riskmech.model.tolerances import STEP_ROUNDING
@@ -44,7 +51,7 @@ MOST_LINKS, MOST_BASKETS = 60_000, 3_000_000
 """The limits on the rows of the linear program, and on its columns over all histograms."""
 
 
-def program_size(auction: Auction) -> tuple[float, float]:
+def program_size(auction: UnitSale) -> tuple[float, float]:
     """The numbers of links and of (histogram, basket) pairs, or infinity for far too many."""
     shapes = [(len(own.members), own.distribution.support) for own in auction.buyer_classes]
     counts = []
@@ -54,7 +61,7 @@ def program_size(auction: Auction) -> tuple[float, float]:
             return math.inf, math.inf
     links, baskets = 0.0, np.ones(1)
     for buyers, values in shapes:
-        sales = math.comb(int(np.count_nonzero(values)) + 1, 2)
+        sales = math.comb(int(np.count_nonzero(values > auction.cost)) + 1, 2)
         links += sales * math.prod(counts) * buyers / (buyers + len(values) - 1)
         if links > MOST_LINKS or (sales > 1 and min(buyers, auction.supply) > MOST_LINKS):
             return math.inf, math.inf
@@ -96,7 +103,7 @@ class SaleSpace:
     baskets: list[Baskets]
 
     @classmethod
-    def of(cls, auction: Auction) -> "SaleSpace":
+    def of(cls, auction: UnitSale) -> "SaleSpace":
         """List them all, or refuse at once if they are too many."""
         link_count, basket_count = program_size(auction)
         if link_count > MOST_LINKS or basket_count > MOST_BASKETS:
@@ -109,11 +116,19 @@ class SaleSpace:
         distributions = [own.distribution for own in classes]
         sizes, lengths = [len(c.members) for c in classes], [len(d.values) for d in distributions]
         histograms = type_histograms(lengths, sizes)
-        chances = type_chances(histograms, [own.masses for own in distributions], sizes)
+        chances = np.zeros(len(histograms))
+        for chance, scenario in scenarios_of(auction):
+            given = (scenario.buyers[own.members[0]].values for own in classes)
+            masses = [
+                d.rounded_masses(own.values) for d, own in zip(given, distributions, strict=True)
+            ]
+            chances += chance * type_chances(histograms, masses, sizes)
         owners = np.repeat(np.arange(len(classes)), lengths)
         values = np.concatenate([distribution.support for distribution in distributions])
         # A price is named by the type that has it as its value.
-        accepted = (owners[:, None] == owners) & (values[:, None] >= values) & (values > 0)
+        accepted = (
+            (owners[:, None] == owners) & (values[:, None] >= values) & (values > auction.cost)
+        )
         types, prices = np.nonzero(accepted)
 
         present = histograms[:, types] > 0
@@ -124,7 +139,7 @@ class SaleSpace:
             lines * len(values) + prices[link_sales], return_inverse=True
         )
         offer_lines = np.unique(offers // len(values), return_inverse=True)[1]
-        baskets = list(_baskets(histograms, types, values[prices], auction.supply))
+        baskets = list(_baskets(histograms, types, values[prices] - auction.cost, auction.supply))
         return cls(
             histograms, chances, types, values[prices], links, link_offers, offer_lines, baskets
         )
@@ -205,9 +220,9 @@ class HistogramCertificate(MoneyCertificate):
     multipliers: tuple[float, ...]
     covers: ClassVar[MechanismClass] = DSIC
 
-    def bound_in_money(self, instance: Instance) -> float:
+    def bound_in_money(self, instance: AnyInstance) -> float:
         """The bound on the certainty equivalent, before the allowance for rounding."""
-        auction = require_auction(instance)
+        auction = instance if isinstance(instance, Scenarios) else require_auction(instance)
         try:
             space = SaleSpace.of(auction)
         except TooLargeError:

@@ -27,7 +27,7 @@ from riskmech.analysis.classes import UNIVERSAL, MechanismClass
 from riskmech.model import checks
 from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
-from riskmech.model.instance import Instance, require_market
+from riskmech.model.instance import AnyInstance, require_market
 from riskmech.model.records import saved_as
 from riskmech.probability.ranking import expected_top_sum, ironed_virtual_values
 
@@ -53,7 +53,7 @@ class MarketCertificate(Certificate):
     item_multipliers: tuple[float, ...]
     covers: ClassVar[MechanismClass] = UNIVERSAL
 
-    def bound(self, instance: Instance) -> float:
+    def bound(self, instance: AnyInstance) -> float:
         """The bound, before the allowance for rounding."""
         market = require_market(instance)
         constant, surrogate = self.majorant.linearize(
@@ -71,7 +71,7 @@ class MarketCertificate(Certificate):
             _matching_bound(by_buyer, self.item_multipliers),
         )
 
-    def bound_in_money(self, instance: Instance) -> float:
+    def bound_in_money(self, instance: AnyInstance) -> float:
         """What the seller could get if every buyer paid its value."""
         return full_surplus_bound(require_market(instance))
 

@@ -28,7 +28,7 @@ from riskmech.model import checks
 from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, BuyerClass, Instance, require_auction
+from riskmech.model.instance import AnyInstance, Auction, BuyerClass, require_auction
 from riskmech.model.preferences import ExponentialForm, exponential_form
 from riskmech.model.records import saved_as
 from riskmech.model.tolerances import STEP_ROUNDING
@@ -85,7 +85,7 @@ class TiltedCertificate(MoneyCertificate):
     tilt: Tilt
     covers: ClassVar[MechanismClass] = DSIC
 
-    def bound_in_money(self, instance: Instance) -> float:
+    def bound_in_money(self, instance: AnyInstance) -> float:
         """The bound on the certainty equivalent, before the allowance for rounding."""
         auction = require_auction(instance)
         order, classes = renyi_order(_require_form(auction)), tilted_classes(auction, self.tilt)
@@ -138,7 +138,7 @@ class ConditionalTiltCertificate(MoneyCertificate):
     multipliers: tuple[float, ...]
     covers: ClassVar[MechanismClass] = DSIC
 
-    def bound_in_money(self, instance: Instance) -> float:
+    def bound_in_money(self, instance: AnyInstance) -> float:
         """The bound on the certainty equivalent, before the allowance for rounding."""
         auction = require_auction(instance)
         order, classes = renyi_order(_require_form(auction)), tilted_classes(auction, self.tilt)

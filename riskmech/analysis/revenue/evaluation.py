@@ -27,12 +27,13 @@ from riskmech.model import checks
 from riskmech.model.display import Tabular, figure, with_evidence
 from riskmech.model.errors import TooLargeError
 from riskmech.model.instance import (
-    Auction,
-    Instance,
+    AnyInstance,
+    Market,
     cost_of,
     require_concave_seller,
-    require_instance,
-    without_cost,
+    require_sale,
+    scenarios_of,
+    simplest,
 )
 from riskmech.model.intervals import Sampled
 from riskmech.model.outcome import Mechanism
@@ -54,6 +55,7 @@ from riskmech.probability.bracket import (
     bracketed_certainty,
     cara_equivalent,
     cara_interval,
+    mixed_estimate,
     pooled_distribution,
     revenue_distribution,
 )
@@ -159,7 +161,7 @@ def _quantile_rows(revenue: RevenueLaw) -> list[tuple[str, str]]:
 
 
 def evaluate(
-    instance: Instance,
+    instance: AnyInstance,
     mechanism: Mechanism,
     *,
     samples: int | None = None,
@@ -174,7 +176,7 @@ def evaluate(
 
     Parameters
     ----------
-    instance : Auction or Market
+    instance : Auction, Scenarios or Market
         The buyers, what is for sale, and the seller's utility.
     mechanism : Mechanism
         Any object whose `outcomes(bids)` lists (probability, outcome) pairs.
@@ -206,7 +208,7 @@ def evaluate(
     >>> print(result.evidence)
     exact
     """
-    require_concave_seller(require_instance(without_cost(instance)))
+    require_concave_seller(instance := simplest(require_sale(instance)))
     has_cost = cost_of(instance) > 0
     instance, mechanism = in_profit(instance, profiles.require_mechanism(mechanism))
     source, seller = checks.generator(rng), instance.seller
@@ -218,7 +220,7 @@ def evaluate(
             closed_form = _closed_form(instance, mechanism)
     if found is None:
         drawn = draw_revenues(instance, mechanism, samples, source)
-        found = _evaluate_draws(drawn, seller, closed_form)
+        found = evaluate_draws(drawn, seller, closed_form)
     elif closed_form and closed_form.evidence is Evidence.EXACT:
         found = _sharpened(found, seller, closed_form)
     return evolve(found, has_cost=has_cost)
@@ -258,12 +260,13 @@ def _constant_aversion(seller: Utility, process: Process) -> float | None:
 
 
 def estimate(
-    instance: Instance,
+    instance: AnyInstance,
     mechanism: Mechanism,
     rng: np.random.Generator | int = 0,
     work: int = DEFAULT_WORK,
 ) -> Estimate:
     """The expected utility alone, which a closed form or a CARA seller makes much cheaper."""
+    instance, mechanism = in_profit(instance, mechanism)
     closed_form = _closed_form(instance, mechanism)
     if closed_form and closed_form.evidence is Evidence.EXACT:
         return closed_form
@@ -282,7 +285,7 @@ def estimate(
 
 
 def certainty_interval(
-    instance: Instance, mechanism: Mechanism, value: Estimate, top: float
+    instance: AnyInstance, mechanism: Mechanism, value: Estimate, top: float
 ) -> tuple[float, float]:
     """Bounds on the certainty equivalent, given the expected utility and a ceiling on revenue.
 
@@ -307,11 +310,11 @@ def certainty_interval(
             return cara_interval(process, aversion, process.lowest)
         return evaluate_process(process, seller).certainty_equivalent_interval
 
-    return _from_revenue_process(instance, mechanism, from_process) or (low, high)
+    return _from_revenue_process(*in_profit(instance, mechanism), from_process) or (low, high)
 
 
 def _from_revenue_process(
-    instance: Instance, mechanism: Mechanism, answer: Callable[[Process], _Answer]
+    instance: AnyInstance, mechanism: Mechanism, answer: Callable[[Process], _Answer]
 ) -> _Answer | None:
     """An answer from the revenue process, or None if that is too large."""
     try:
@@ -321,16 +324,22 @@ def _from_revenue_process(
         return None  # the evidence of the caller's answer shows the weaker method
 
 
-def _closed_form(instance: Instance, mechanism: Mechanism) -> Estimate | None:
+def _closed_form(instance: AnyInstance, mechanism: Mechanism) -> Estimate | None:
     """The expected utility by the mechanism's own formula, if one applies and is affordable."""
     formula = capabilities.closed_form_value.of(mechanism)
+    if formula is None or isinstance(instance, Market):
+        return None
     try:
-        return formula(instance, mechanism) if formula and isinstance(instance, Auction) else None
+        parts = [(chance, formula(own, mechanism)) for chance, own in scenarios_of(instance)]
     except TooLargeError:
         return None
+    known = [(chance, own) for chance, own in parts if own]
+    return mixed_estimate(instance.seller, known) if len(known) == len(parts) else None
 
 
-def _evaluate_draws(drawn: Sampled, seller: Utility, closed_form: Estimate | None) -> Evaluation:
+def evaluate_draws(
+    drawn: Sampled, seller: Utility, closed_form: Estimate | None = None
+) -> Evaluation:
     """A sampled distribution, with the expected utility from the closed form if there is one."""
     count = sum(drawn.counts)
     masses = np.array(drawn.counts) / count

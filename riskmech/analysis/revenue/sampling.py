@@ -7,21 +7,27 @@ may be level to the last digit.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from riskmech.analysis import profiles
 from riskmech.analysis.revenue.processes import revenue_range
 from riskmech.model import checks
-from riskmech.model.arrays import Floats, Ints
+from riskmech.model.arrays import Floats
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Instance
+from riskmech.model.instance import AnyInstance, Instance, pooled, scenarios_of
 from riskmech.model.intervals import Sampled, least_mean, mean_between
 from riskmech.model.outcome import Mechanism
 from riskmech.model.preferences import apply, exponential_form, sure_amounts
 from riskmech.model.revenue import Evidence
 from riskmech.model.utility import Utility
 from riskmech.probability.bracket import Estimate
+
+_Bet: TypeAlias = Callable[[Floats], float]
+"""From a non-negative amount for each distinct draw, a lower confidence bound on its mean."""
 
 MOST_SAMPLES = 10_000_000
 """The most profiles that may be asked for."""
@@ -36,24 +42,33 @@ FEWEST_DEFAULT_SAMPLES = 100
 MOST_DEFAULT_SAMPLES = 20_000
 
 
+def default_samples(instance: Instance) -> int:
+    """How many profiles are drawn, unless the caller says."""
+    return max(FEWEST_DEFAULT_SAMPLES, min(MOST_DEFAULT_SAMPLES, _batch(instance)))
+
+
+def _batch(instance: Instance) -> int:
+    return max(1, DEFAULT_VALUES_DRAWN // sum(map(len, profiles.distributions(instance))))
+
+
 def draw_revenues(
-    instance: Instance, mechanism: Mechanism, samples: int | None, rng: np.random.Generator
+    sale: AnyInstance, mechanism: Mechanism, samples: int | None, rng: np.random.Generator
 ) -> Sampled:
     """Independent draws of revenue. A draw outside the assumed range widens it."""
-    size = sum(map(len, profiles.distributions(instance)))
-    default = max(FEWEST_DEFAULT_SAMPLES, min(MOST_DEFAULT_SAMPLES, DEFAULT_VALUES_DRAWN // size))
-    count = checks.whole(default if samples is None else samples, "samples", least=2)
-    if count > MOST_SAMPLES:
-        raise TooLargeError(f"samples is {count:,}, above the limit; pass at most {MOST_SAMPLES:,}")
-    batch = max(1, DEFAULT_VALUES_DRAWN // size)
+    asked, batch = (
+        default_samples(pooled(sale)) if samples is None else samples,
+        _batch(pooled(sale)),
+    )
+    if (total := checks.whole(asked, "samples", least=2)) > MOST_SAMPLES:
+        raise TooLargeError(f"samples is {total:,}, above the limit; pass at most {MOST_SAMPLES:,}")
+    chances, instances = zip(*scenarios_of(sale), strict=True)
     revenues = [
         math.fsum(profiles.one_result(instance, mechanism, profiles.as_profile(row), rng).payments)
+        for instance, count in zip(instances, rng.multinomial(total, chances), strict=True)
         for start in range(0, count, batch)
         for row in profiles.draw_values(instance, min(batch, count - start), rng)
     ]
-    values, counts = (tuple(part.tolist()) for part in np.unique(revenues, return_counts=True))
-    least, greatest = revenue_range(instance, mechanism)
-    return Sampled(values, counts, min(least, values[0]), max(greatest, values[-1]))
+    return Sampled.of(revenues, *revenue_range(sale, mechanism))
 
 
 def sampled_utility(seller: Utility, drawn: Sampled) -> Estimate:
@@ -63,7 +78,9 @@ def sampled_utility(seller: Utility, drawn: Sampled) -> Estimate:
     if mean == -math.inf:
         return Estimate(mean, mean, mean, Evidence.SAMPLED)
     least, most = apply(seller, [drawn.least, drawn.greatest]).tolist()
-    low, high = mean_between(utilities, counts, least, max(most, float(utilities.max())))
+    low, high = mean_between(
+        utilities, counts, least, max(most, float(utilities.max())), drawn.miss
+    )
     return Estimate(mean, min(low, mean), max(high, mean), Evidence.SAMPLED)
 
 
@@ -72,25 +89,28 @@ def sampled_certainty(seller: Utility, drawn: Sampled, found: Estimate) -> tuple
     form = exponential_form(seller, drawn.least)
     if form is None:
         return sure_amounts(seller, found.low, found.high, drawn.least, drawn.greatest)
-    aversion, counts = form.aversion, np.array(drawn.counts)
+    aversion, bet = (
+        form.aversion,
+        partial(least_mean, counts=np.array(drawn.counts), miss=drawn.miss),
+    )
     least, most = form.scaled(np.array([drawn.least, drawn.greatest])).tolist()
     scores = form.scaled(np.array(drawn.values))
-    low = _least_certain_score(scores, counts, aversion, least)
-    high = _greatest_certain_score(scores, counts, aversion, most)
+    low = _least_certain_score(scores, bet, aversion, least)
+    high = _greatest_certain_score(scores, bet, aversion, most)
     return form.money(low), min(form.money(high), drawn.greatest)
 
 
-def _least_certain_score(scores: Floats, counts: Ints, aversion: float, least: float) -> float:
+def _least_certain_score(scores: Floats, bet: _Bet, aversion: float, least: float) -> float:
     """Bound −log(E e^(−a·s))/a from below, by the least mean of 1 − e^(−a·(s − least))."""
-    gain = least_mean(-np.expm1(-aversion * (scores - least)), counts)
+    gain = bet(-np.expm1(-aversion * (scores - least)))
     return least - math.log1p(-gain) / aversion
 
 
-def _greatest_certain_score(scores: Floats, counts: Ints, aversion: float, most: float) -> float:
+def _greatest_certain_score(scores: Floats, bet: _Bet, aversion: float, most: float) -> float:
     """Bound it from above, by the least mean of e^(−a·s) − e^(−a·most), over e^(−a·scores[0])."""
     first = float(scores[0])
     losses = np.exp(-aversion * (scores - first)) * -np.expm1(-aversion * (most - scores))
-    loss = least_mean(losses, counts)
+    loss = bet(losses)
     depth = aversion * (most - first)
     if depth < 1:  # the sum below is near 1, so log1p keeps its digits
         return first - math.log1p(loss + math.expm1(-depth)) / aversion

@@ -12,7 +12,7 @@ from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.standard import SecondPrice
 from riskmech.model.arrays import Floats, first_best, spaced_indices, tail_sums
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, require_auction
+from riskmech.model.instance import Auction, UnitSale, pooled, require_auction, scenarios_of
 from riskmech.model.preferences import apply
 from riskmech.model.tolerances import SAME_AMOUNT
 from riskmech.probability.counts import clearing_chances, demand_above
@@ -21,15 +21,18 @@ MOST_CANDIDATES = 2_000
 """Of more distinct values than this, an evenly spaced selection is tried."""
 
 
-def _demand(auction: Auction) -> tuple[Floats, Floats, Floats]:
+def _demand(auction: UnitSale) -> tuple[Floats, Floats, Floats]:
     """Candidate prices, the distribution of min(N(p), k + 1), and the utility of 0 to k sales."""
     prices = auction.prices[spaced_indices(len(auction.prices), MOST_CANDIDATES)]
-    counts = demand_above(auction, prices, auction.supply + 1)  # too large a table is refused here
-    utilities = apply(search_objective(auction), np.outer(prices, np.arange(auction.supply + 1)))
+    sales = np.arange(auction.supply + 1)
+    counts = np.sum(
+        [p * demand_above(own, prices, len(sales)) for p, own in scenarios_of(auction)], 0
+    )
+    utilities = apply(search_objective(pooled(auction)), np.outer(prices, sales))
     return prices, counts, utilities
 
 
-def best_single_price(auction: Auction) -> PostedPrices:
+def best_single_price(auction: UnitSale) -> PostedPrices:
     """The best price to offer to everyone alike."""
     prices, counts, utilities = _demand(auction)
     values = (counts[:, :-1] * utilities).sum(axis=1) + counts[:, -1] * utilities[:, -1]
@@ -37,7 +40,7 @@ def best_single_price(auction: Auction) -> PostedPrices:
     return PostedPrices([best] * len(auction.buyers), auction.units)
 
 
-def best_second_price(auction: Auction) -> SecondPrice:
+def best_second_price(auction: UnitSale) -> SecondPrice:
     """The second-price auction with the best reserve."""
     prices, counts, utilities = _demand(auction)
     clearing = clearing_chances(counts) * utilities[:, -1]

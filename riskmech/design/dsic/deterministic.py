@@ -27,7 +27,7 @@ from riskmech.analysis.profiles import count_profiles
 from riskmech.design.deadline import CLOCK_SLACK, Deadline
 from riskmech.mechanisms.histogram import HistogramAuction
 from riskmech.mechanisms.tabulated import PriceTable
-from riskmech.model.instance import Auction
+from riskmech.model.instance import UnitSale, pooled
 from riskmech.model.preferences import CentredUtility
 from riskmech.model.tolerances import OPTIMALITY_GAP
 from riskmech.solver.integer import find_binary_point
@@ -46,14 +46,14 @@ _Row: TypeAlias = tuple[list[int], list[int], float]
 
 
 def deterministic_optimum(
-    auction: Auction,
+    auction: UnitSale,
     space: SaleSpace,
     lottery: HistogramAuction,
     certificate: HistogramCertificate,
     deadline: Deadline,
 ) -> PriceTable | Finding:
     """A table of prices that meets the certificate's bound, or what is known if none is found."""
-    if count_profiles(auction) * len(auction.buyers) > MOST_PRICES:
+    if count_profiles(pooled(auction)) * len(auction.buyers) > MOST_PRICES:
         return "none found"
     tight = _Tight(auction, space, certificate)
     table = _search(auction, tight, partial(tight.offers, like=lottery), deadline)
@@ -63,7 +63,7 @@ def deterministic_optimum(
 
 
 def _search(
-    auction: Auction, tight: "_Tight", offers: Callable[[_Line], list[float]], deadline: Deadline
+    auction: UnitSale, tight: "_Tight", offers: Callable[[_Line], list[float]], deadline: Deadline
 ) -> PriceTable | Finding:
     """Choose one of these offers for every line, so that every profile gets a best basket."""
     variables = itertools.count()
@@ -96,7 +96,7 @@ def _search(
     return PriceTable([buyer.values.values for buyer in auction.buyers], prices)
 
 
-def _lines(auction: Auction) -> Iterator[_Line]:
+def _lines(auction: UnitSale) -> Iterator[_Line]:
     """Every line, in the order of a `PriceTable`."""
     shape = [len(buyer.values.values) for buyer in auction.buyers]
     for buyer in range(len(shape)):
@@ -105,7 +105,7 @@ def _lines(auction: Auction) -> Iterator[_Line]:
 
 
 def _payment_options(
-    auction: Auction, choices: dict[_Line, dict[float, int]], levels: tuple[int, ...]
+    auction: UnitSale, choices: dict[_Line, dict[float, int]], levels: tuple[int, ...]
 ) -> list[dict[float, list[int]]]:
     """For each buyer, what it may pay at a profile, with the variables of the offers behind it."""
     options: list[dict[float, list[int]]] = []
@@ -147,7 +147,7 @@ def _program(rows: list[_Row], variables: int) -> Program:
 class _Tight:
     """The offers and the baskets that attain their maxima under a certificate's multipliers."""
 
-    def __init__(self, auction: Auction, space: SaleSpace, certificate: HistogramCertificate):
+    def __init__(self, auction: UnitSale, space: SaleSpace, certificate: HistogramCertificate):
         utility = CentredUtility(auction.seller, certificate.reference, auction.top_revenue)
         multipliers = np.array(certificate.multipliers)
         self._auction, self._space = auction, space

@@ -25,7 +25,7 @@ from riskmech.analysis.bounds.histogram import (
 from riskmech.design.deadline import Deadline
 from riskmech.mechanisms.histogram import Basket, HistogramAuction
 from riskmech.model.arrays import Floats, Ints
-from riskmech.model.instance import Auction
+from riskmech.model.instance import UnitSale
 from riskmech.model.preferences import CentredUtility
 from riskmech.model.tolerances import NEGLIGIBLE_CHANCE, OPTIMALITY_GAP, SAME_AMOUNT
 from riskmech.solver.linear import Simplex
@@ -53,7 +53,7 @@ class _Columns(NamedTuple):
 class HistogramProgram:
     """The program of one auction, with its utility centred near the optimum."""
 
-    auction: Auction
+    auction: UnitSale
     space: SaleSpace
     utility: CentredUtility
     loss_cap: float

@@ -29,7 +29,7 @@ from riskmech.design.result import (
 )
 from riskmech.design.search.ascent import recentre
 from riskmech.mechanisms.histogram import HistogramAuction, is_deterministic
-from riskmech.model.instance import Auction, is_separable
+from riskmech.model.instance import Auction, UnitSale, is_separable
 from riskmech.model.preferences import CentredUtility
 
 DETERMINISTIC = "optimal DSIC auction"
@@ -98,7 +98,7 @@ def _optimum(auction: Auction, deadline: Deadline) -> DsicDesign:
 
 
 def histogram_optimum(
-    auction: Auction, space: SaleSpace, simple: DsicDesign, deadline: Deadline
+    auction: UnitSale, space: SaleSpace, simple: DsicDesign, deadline: Deadline
 ) -> DsicDesign:
     """The optimum, or if the search is cut short, the best of what it found and a simple design."""
 
@@ -129,6 +129,6 @@ def histogram_optimum(
     return evolve(best, cut_short="time limit") if finding == "out of time" else best
 
 
-def _evaluated(auction: Auction, mechanism: DsicMechanism, bound: Bound) -> DsicDesign:
+def _evaluated(auction: UnitSale, mechanism: DsicMechanism, bound: Bound) -> DsicDesign:
     value = estimate(auction, mechanism)
     return assemble(auction, mechanism, "best DSIC auction found", value, bound, 0.0)

@@ -24,7 +24,7 @@ from riskmech.design.dsic.optimal import histogram_optimum
 from riskmech.design.dsic.simple import GOOD_ENOUGH, DsicDesign, best_simple
 from riskmech.design.posted_prices.fixed import fixed_prices
 from riskmech.design.result import Design, M, bound_of, for_profit, is_optimal, stamped, with_bound
-from riskmech.model.instance import Auction, is_separable, require_auction
+from riskmech.model.instance import Auction, UnitSale, is_separable, require_auction
 
 SMALL_PROGRAM = 7_000
 """The optimum is sought up to so many rows, or half as many if columns must be generated."""
@@ -94,7 +94,7 @@ def tightened(design: Design[M], quick: Bound, deadline: Deadline) -> Design[M]:
     return with_bound(design, min([bound_of(design), *bounds]))
 
 
-def is_small(auction: Auction) -> bool:
+def is_small(auction: UnitSale) -> bool:
     """Whether the linear program over histograms takes only a few seconds."""
     rows, columns = program_size(auction)
     most_rows = SMALL_PROGRAM if columns <= MOST_AT_ONCE else SMALL_PROGRAM // 2

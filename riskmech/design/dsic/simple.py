@@ -57,15 +57,13 @@ def best_ranked(
     auction: Auction, fixed: Design[PostedPrices], deadline: Deadline
 ) -> Design[RankedAuction]:
     """The best of Myerson's auction and its variants, against the bound of the fixed prices."""
-    merits = dict(deadline.within(_ranked_auctions(auction, fixed)))
+    merits = {own: merit(auction, own) for own in deadline.within(ranked_auctions(auction, fixed))}
     ranked, method = max(merits, key=merits.__getitem__), "Myerson's auction on transformed values"
     return evaluated(auction, ranked, method, bound_of(fixed), deadline)
 
 
-def _ranked_auctions(
-    auction: Auction, fixed: Design[PostedPrices]
-) -> Iterator[tuple[RankedAuction, float]]:
-    """Each distinct auction with its merit, starting from Myerson's own."""
+def ranked_auctions(auction: Auction, fixed: Design[PostedPrices]) -> Iterator[RankedAuction]:
+    """Each distinct auction, starting from Myerson's own."""
     priors = [(auction.buyer_classes, auction.supply * np.array(SOLD_SHARES))]
     if isinstance(fixed.certificate, TiltedCertificate):
         tilted = tuple(tilted_classes(auction, fixed.certificate.tilt))
@@ -76,4 +74,4 @@ def _ranked_auctions(
         for surrogate in (auction.prices, *apply(auction.seller, revenues)):
             if (mechanism := ranked_auction(auction, surrogate, classes)) not in seen:
                 seen.add(mechanism)
-                yield mechanism, merit(auction, mechanism)
+                yield mechanism

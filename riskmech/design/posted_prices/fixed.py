@@ -6,8 +6,6 @@ So a quick search goes first, and the continuous greedy, which always succeeds, 
 
 from functools import partial
 
-import numpy as np
-
 from riskmech.analysis.bounds.certificates import Bound
 from riskmech.analysis.revenue.evaluation import estimate
 from riskmech.design.deadline import Deadline
@@ -96,7 +94,7 @@ def fixed_prices(
     guarantee = greedy_guarantee(eps)
 
     def evaluated(prices: Floats, method: str, bound: Bound) -> Design[PostedPrices]:
-        mechanism = PostedPrices(_highest_first(auction, prices), auction.units)
+        mechanism = PostedPrices(price_search.highest_first(auction, prices), auction.units)
         value = timely_estimate(auction, mechanism, deadline)
         return assemble(auction, mechanism, method, value, bound, guarantee)
 
@@ -117,14 +115,6 @@ def fixed_prices(
             prices = price_search.polish(auction, [prices], deadline) if polish else prices
             found = evaluated(prices, "posted prices from the continuous greedy", bound)
     return stamped(found or by_search(), deadline)
-
-
-def _highest_first(auction: Auction, prices: Floats) -> Floats:
-    """The same prices, with the higher ones for the earlier buyers of each i.i.d. class."""
-    arranged = prices.copy()
-    for buyer_class in auction.buyer_classes:
-        arranged[buyer_class.members] = np.sort(prices[buyer_class.members])[::-1]
-    return arranged
 
 
 def design_random_prices(auction: Auction, eps: float = DEFAULT_EPS) -> Design[RandomPrices]:

@@ -32,10 +32,10 @@ from riskmech.design.search.objective import merit, search_objective
 from riskmech.mechanisms.posted import PostedPrices
 from riskmech.model.arrays import Floats, first_best
 from riskmech.model.distribution import Distribution
-from riskmech.model.instance import Auction
+from riskmech.model.instance import Auction, UnitSale, pooled, scenarios_of
 from riskmech.model.preferences import apply
 from riskmech.model.tolerances import IMPROVEMENT, SAME_AMOUNT, SMALL_GAIN
-from riskmech.model.utility import CARA, Utility
+from riskmech.model.utility import CARA
 from riskmech.probability.chain import Step
 from riskmech.probability.counts import acceptance, binomial
 
@@ -58,10 +58,8 @@ CAUTIOUS_SUPPLIES = (1.25, 1.5, 2.0)
 
 def best_prices(auction: Auction, surrogate: Floats, deadline: Deadline) -> Floats:
     """The best prices found, where `surrogate` is the surrogate value of each price."""
-    if len(auction.buyers) <= FEW_BUYERS // 2:
-        patterns = math.prod(2.0 * len(buyer.values.values) for buyer in auction.buyers)
-        if patterns <= MOST_EXHAUSTIVE:
-            return _exhaustive(auction, search_objective(auction))
+    if (optimum := every_price_vector(auction)) is not None:
+        return optimum
     starts = _ranked(auction, deadline.within(_relaxed_starts(auction, surrogate)))
     return polish(auction, starts, deadline)
 
@@ -100,20 +98,35 @@ def price_states(auction: Auction, prices: Floats, size: int = GRID_POINTS) -> S
     return RevenueGrid.of(auction, auction.prices, auction.supply, likely, size)
 
 
-def _exhaustive(auction: Auction, objective: Utility) -> Floats:
-    """The best of all price vectors, each valued over every pattern of acceptance."""
-    options = [b.values.support[b.values.support > 0] for b in auction.buyers]
+def every_price_vector(sale: UnitSale) -> Floats | None:
+    """The best of all price vectors, each valued over every pattern of acceptance, if few."""
+    patterns = (2 * len(buyer.values.values) for buyer in sale.buyers)
+    if len(sale.buyers) > FEW_BUYERS // 2 or math.prod(patterns) > MOST_EXHAUSTIVE:
+        return None
+    options = [b.values.support[b.values.support > 0] for b in sale.buyers]
     grids = np.meshgrid(*(own if own.size else np.zeros(1) for own in options), indexing="ij")
-    prices = np.array([grid.ravel() for grid in grids])
-    chances = np.array([b.values.at_least(p) for b, p in zip(auction.buyers, prices, strict=True)])
+    prices, objective = np.array([grid.ravel() for grid in grids]), search_objective(pooled(sale))
+    weights, auctions = zip(*scenarios_of(sale), strict=True)
+    # Buyers × scenarios × price vectors.
+    chances = np.array(
+        [[a.buyers[i].values.at_least(p) for a in auctions] for i, p in enumerate(prices)]
+    )
     values = np.zeros(prices.shape[1])
     for pattern in itertools.product([False, True], repeat=len(prices)):
         accepts = np.array(pattern)
-        revenue = np.sort(prices[accepts], axis=0)[-auction.supply :].sum(axis=0)
+        revenue = np.sort(prices[accepts], axis=0)[-sale.supply :].sum(axis=0)
         chance = chances[accepts].prod(axis=0) * (1 - chances[~accepts]).prod(axis=0)
-        values += chance * apply(objective, revenue)
+        values += weights @ chance * apply(objective, revenue)
     best = prices[:, first_best(values, SAME_AMOUNT * abs(values.max()))]
     return np.where(best > 0, best, np.inf)
+
+
+def highest_first(sale: UnitSale, prices: Floats) -> Floats:
+    """The same prices, with the higher ones for the earlier buyers of each class."""
+    arranged = prices.copy()
+    for buyer_class in sale.buyer_classes:
+        arranged[buyer_class.members] = np.sort(prices[buyer_class.members])[::-1]
+    return arranged
 
 
 def _relaxed_starts(auction: Auction, surrogate: Floats) -> Iterator[Floats]:

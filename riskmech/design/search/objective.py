@@ -11,7 +11,7 @@ from riskmech.analysis.bounds.dsic import myerson_revenue
 from riskmech.analysis.revenue.processes import revenue_process
 from riskmech.model.arrays import ten_digits
 from riskmech.model.errors import TooLargeError
-from riskmech.model.instance import Auction, Instance
+from riskmech.model.instance import Auction, Instance, UnitSale, pooled
 from riskmech.model.preferences import CentredUtility, apply, flattened
 from riskmech.model.tolerances import NEAR_ZERO, OPTIMALITY_GAP
 from riskmech.model.utility import CARA, Utility
@@ -34,12 +34,14 @@ def search_objective(instance: Instance) -> Utility:
     return lambda x: apply(level_beyond_the_top, x) + slope * x
 
 
-def merit(auction: Auction, mechanism: object) -> float:
+def merit(auction: UnitSale, mechanism: object) -> float:
     """A quick figure by which to rank built-in mechanisms, to ten digits."""
     if (process := revenue_process(auction, mechanism)) is None:
         raise TooLargeError("this mechanism has no quick evaluation; use evaluate")
     if isinstance(auction.seller, CARA):  # the certainty equivalent, which is exact
         value = cara_equivalent(process, auction.seller.a)
     else:
-        value = mean_utility(search_objective(auction), process.run(Precision(work=QUICK_WORK)))
+        value = mean_utility(
+            search_objective(pooled(auction)), process.run(Precision(work=QUICK_WORK))
+        )
     return ten_digits(value)
