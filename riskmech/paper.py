@@ -12,6 +12,7 @@ a `Distribution`, a list of them is independent, and a `JointLaw` holds correlat
 - The enumeration of configurations: `footprint`, `classify_prices`, `linearized_estimate`,
   `configuration_of`, `cover` and `count_configurations`.
 - The reduction of unit-demand buyers to single-parameter ones: `Copies` and `ObliviousPricing`.
+- The 1/4 for a linear seller that the paper cites after Theorem 5: `alaei_prices`.
 """
 
 from riskmech.analysis.revenue.averages import footprint
@@ -24,6 +25,7 @@ from riskmech.design.configurations.price_classes import (
     linearized_estimate,
 )
 from riskmech.design.configurations.resolution import Resolution, count_configurations
+from riskmech.design.unit_demand.alaei import alaei_prices
 from riskmech.mechanisms.copies import Copies, ObliviousPricing
 from riskmech.probability.joint import JointLaw, dominates, independent, merge, split
 from riskmech.probability.topk import correlation_gap, expected_top_k, poisson_limit, top_k_utility
@@ -36,6 +38,7 @@ __all__ = [
     "ObliviousPricing",
     "PriceClasses",
     "Resolution",
+    "alaei_prices",
     "classify_prices",
     "configuration_of",
     "correlation_gap",

@@ -6,6 +6,7 @@ import numpy as np
 from attrs import evolve
 
 import riskmech as rm
+from riskmech import paper
 from tests.instances import LAWS_A, auction_of, instance_a, lottery_sale, random_market
 
 GRID = np.arange(11) / 2
@@ -57,6 +58,7 @@ CATALOG = {
     "first price": (ALIKE, rm.first_price_equilibrium, "dsic tie"),
     "item prices": (MARKET, rm.design_item_prices, ""),
     "random item prices": (MARKET, rm.design_random_item_prices, ""),
+    "Alaei": (evolve(MARKET, seller=rm.Linear()), paper.alaei_prices, ""),
     "item configurations": (MARKET, rm.design_by_configurations, ""),
 }
 

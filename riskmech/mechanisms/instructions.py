@@ -13,6 +13,7 @@ import numpy as np
 
 from riskmech.mechanisms import capabilities
 from riskmech.mechanisms.adaptive import AdaptivePrices
+from riskmech.mechanisms.alaei import AlaeiPrices
 from riskmech.mechanisms.copies import ObliviousPricing
 from riskmech.mechanisms.histogram import Basket, HistogramAuction
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
@@ -143,6 +144,23 @@ def _items(mechanism: ItemPrices | RandomItemPrices | ObliviousPricing) -> Rule:
     return [
         f"Go down the list, and let each buyer take {choice}.",
         Table.of(header, [(str(buyer), *map(_random_price, table[buyer])) for buyer in order]),
+    ]
+
+
+@capabilities.rule.register(AlaeiPrices)
+def _alaei(mechanism: AlaeiPrices) -> Rule:
+    buyers, items = np.shape(mechanism.openings)
+
+    def row(at: int, _: bool) -> list[str]:
+        i, j = divmod(at, items)
+        opening, price = mechanism.openings[i][j], _random_price(mechanism.lotteries[i][j])
+        return [str(i), str(j), f"{100 * opening:.6g}%", price, money(mechanism.revenues[i][j])]
+
+    return [
+        "Call the buyers in order. For each, open every unsold item by a draw of its own.",
+        "Draw the open items' prices. Withdraw any below half the sum of all open items' amounts.",
+        "Let the buyer take the item that it likes best at the prices that are left, or none.",
+        Table(("buyer", "item", "chance to open", "price", "amount"), buyers * items, row),
     ]
 
 

@@ -29,7 +29,8 @@ BidTable: TypeAlias = Iterable[Iterable[float]]
 Lotteries: TypeAlias = tuple[tuple[PriceLottery, ...], ...]
 
 
-def _read_bid_table(given: BidTable, shape: tuple[int, int]) -> Floats:
+def read_bid_table(given: BidTable, shape: tuple[int, int]) -> Floats:
+    """One valid bid for each buyer and item."""
     rows = checks.table(given, "bids")
     if (len(rows), len(rows[0])) != shape:
         raise InputError(
@@ -133,7 +134,7 @@ class ItemPrices(BuiltInMechanism):
         (1,)
         """
         prices = np.array(self.prices)
-        table = _read_bid_table(bids, (len(prices), len(prices[0])))
+        table = read_bid_table(bids, (len(prices), len(prices[0])))
         return _sell_in_order(prices, self.order, list(map(tie_tolerance_of, self.prices)), table)
 
 
@@ -189,7 +190,7 @@ class RandomItemPrices(BuiltInMechanism):
 
     def _offers(self, bids: BidTable) -> tuple[Floats, list[tuple[tuple[float, float], ...]]]:
         """The checked bids, and for each of them the (probability, price) pairs that it faces."""
-        table = _read_bid_table(bids, (len(self.lotteries), len(self.lotteries[0])))
+        table = read_bid_table(bids, (len(self.lotteries), len(self.lotteries[0])))
         flat = (lottery for row in self.lotteries for lottery in row)
         return table, list(map(PriceLottery.facing, flat, table.ravel().tolist()))
 

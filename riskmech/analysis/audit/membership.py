@@ -14,6 +14,7 @@ from riskmech.analysis.audit.findings import Audit, Check, Finding, grounds
 from riskmech.analysis.classes import MechanismClass
 from riskmech.analysis.profiles import Profile, Result
 from riskmech.mechanisms import capabilities
+from riskmech.mechanisms.alaei import AlaeiPrices
 from riskmech.mechanisms.histogram import HistogramAuction, is_deterministic
 from riskmech.mechanisms.items import ItemPrices, RandomItemPrices
 from riskmech.mechanisms.menus import Menu
@@ -63,7 +64,7 @@ def _profiles(instance: Instance, rng: np.random.Generator) -> tuple[list[Profil
 
 def _universal(instance: Instance, mechanism: Mechanism, rng: np.random.Generator) -> Finding:
     """Outcomes hide internal randomness, so only its type or determinism settles this."""
-    if type(mechanism) in (PostedPrices, RandomPrices, ItemPrices, RandomItemPrices):
+    if type(mechanism) in (PostedPrices, RandomPrices, ItemPrices, RandomItemPrices, AlaeiPrices):
         return Finding("universal", True, "its prices are drawn before any bid")
     if evidence := _determinism(instance, mechanism, rng):
         return Finding("universal", True, f"it is deterministic ({evidence})")

@@ -17,5 +17,6 @@ where OPT is the best mixture of deterministic DSIC mechanisms. The algorithm:
 them by local search.
 
 Read `item_prices` (the soft pricings and the designers), `market_search` (the local search), and
-then `best_price` (one step of that search).
+then `best_price` (one step of that search). `alaei` stands apart: it keeps 1/4 of the optimum, for
+a linear seller only.
 """
