@@ -3,7 +3,8 @@
 import importlib
 import math
 import pkgutil
-from pathlib import Path
+from collections.abc import Callable
+from functools import cached_property
 
 from attrs import frozen
 
@@ -42,14 +43,47 @@ def supports(*statements, by, control, erratum=None, cases=100, whole=False, use
     return register
 
 
+@frozen(eq=False)
+class Proof:
+    prove: Callable
+    statements: tuple[str, ...]
+    control: dict
+    models: Callable
+    whole: bool
+    rests_on: tuple[str, ...]
+
+    @cached_property
+    def theorem(self):
+        return self.prove()
+
+
+def proves(*statements, control, models, whole=True, rests_on=()):
+    """Register a function that returns a `Theorem`, and must be refused with `control`'s arguments.
+
+    `models(theorem)` yields small `Model`s in which it is evaluated, each with a list of (term,
+    number) pairs that tie its definitions to figures found elsewhere. `rests_on` names the
+    statements whose proofs it shares, for the picture.
+    """
+    return lambda prove: Proof(prove, statements, control, models, whole, tuple(rests_on))
+
+
+def proofs():
+    """Every registered step-by-step proof."""
+    return _registered(Proof, "properties.theory")
+
+
 def entries():
     """Every registered claim in this folder."""
+    return _registered(Entry, "properties")
+
+
+def _registered(kind, package):
     found = []
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+    for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
         if not module.name.startswith(("test_", "conftest")):
-            names = vars(importlib.import_module(f"properties.{module.name}"))
-            found += [value for value in names.values() if isinstance(value, Entry)]
-    return list(dict.fromkeys(found))  # an entry may be imported for use as a lemma
+            names = vars(importlib.import_module(f"{package}.{module.name}"))
+            found += [value for value in names.values() if isinstance(value, kind)]
+    return list(dict.fromkeys(found))  # one may be imported for use as a lemma
 
 
 def convex(x):

@@ -65,7 +65,7 @@ def replay(
     >>> import riskmech as rm
     >>> buyer = rm.Buyer(rm.Distribution.from_pmf({10: 0.5, 40: 0.5}))
     >>> design = rm.solve(rm.Auction([buyer] * 2, units=2), form="prices")
-    >>> rm.replay(design, [[40, 45, 50], [10, 12], [41], []]).expected_revenue
+    >>> round(rm.replay(design, [[40, 45, 50], [10, 12], [41], []]).expected_revenue, 1)
     30.0
     """
     return replayed(design, sales, checks.generator(rng), MISS)

@@ -36,7 +36,7 @@ from riskmech.mechanisms.posted import PostedPrices
 from riskmech.mechanisms.ranked import RankedAuction
 from riskmech.mechanisms.standard import SecondPrice
 from riskmech.model.errors import InputError
-from riskmech.model.instance import Auction, Scenarios, simplest
+from riskmech.model.instance import Auction, Scenarios
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
 from riskmech.model.tolerances import SAME_AMOUNT
@@ -108,13 +108,18 @@ def _attempt(
     """The verdicts in utility and in money, or twice the reason why there are none."""
     verdict: Verdict
     try:
-        design = evolve(design, instance=simplest(design.instance))
+        if isinstance(mixture := design.instance, Scenarios) and _is_one_auction(mixture):
+            design = evolve(design, instance=mixture.auctions[0])
         return check(Sale.of(design.instance), design)
     except UndecidedError as reason:
         verdict = None, str(reason)
     except MisfitError as fault:
         verdict = False, f"it does not fit the auction: {fault}"
     return verdict, verdict
+
+
+def _is_one_auction(mixture: Scenarios) -> bool:
+    return all(own == mixture.auctions[0] for own in mixture.auctions)
 
 
 def _values(sale: Sale, design: Design[Mechanism]) -> tuple[Verdict, Verdict]:

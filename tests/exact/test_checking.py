@@ -247,7 +247,7 @@ def test_the_bounds_in_files_of_version_1_hold(name):
         ("optimal-dsic", "upper_bound", "needs a solver"),
         ("optimal-bic-interim", "upper_bound", "ex post participation"),
         ("item-prices", "upper_bound", "markets"),
-        ("eso-futo", "expected_utility", "only PostedPrices and RankedAuction"),
+        ("eso-futo", "expected_utility", "only PostedPrices, RankedAuction"),
     ],
 )
 def test_what_is_not_covered_is_undecided(name, claim, reason):
@@ -338,8 +338,9 @@ def test_it_takes_only_data_types_from_the_library():
         for alias in node.names
     }
     plain = "Auction Buyer Design Distribution Evidence Finding InputError Mechanism Recheck Terms"
+    valued = "LookaheadAuction PostedPrices RankedAuction Scenarios SecondPrice"
     utilities = "CARA CRRA Capped Linear NoLoss PiecewiseLinear Power"
     others = {name for name in taken if not name.endswith(("Certificate", "Majorant"))}
-    assert others == {*plain.split(), *utilities.split(), "PostedPrices", "RankedAuction"}
+    assert others == {*plain.split(), *utilities.split(), *valued.split()}
     derived = {"bound_in_money", "linearize", "buyer_classes", "top_revenue", "masses", "at_least"}
     assert not derived & {node.attr for node in nodes if isinstance(node, ast.Attribute)}

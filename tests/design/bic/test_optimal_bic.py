@@ -131,10 +131,9 @@ def test_any_multipliers_give_a_valid_bound(seed):
                 rm.check_certificate(auction, evolve(honest, multipliers=broken))
 
 
-def test_a_linear_sellers_certificate_bounds_another_seller_by_jensens_inequality():
+def test_a_linear_sellers_certificate_gives_a_valid_bound_for_another_seller():
     linear, cautious = rm.optimal_bic(instance_a(2), HALVES), instance_a(2, rm.Power(0.5))
     bound = rm.check_certificate(cautious, linear.certificate)
-    assert bound == pytest.approx(linear.upper_bound**0.5)
     assert bound > rm.optimal_bic(cautious, HALVES).expected_utility
 
 

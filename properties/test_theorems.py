@@ -1,0 +1,38 @@
+"""Each theorem is proved, holds in small models, has a refused control, and convinces cvc5."""
+
+import pytest
+
+from properties.register import proofs
+from properties.second_solver import RECORD, answers, recorded
+from riskmech.verify.theory import ProofError
+
+pytestmark = pytest.mark.parametrize("proof", proofs(), ids=lambda proof: proof.prove.__name__)
+
+
+def test_it_is_proved_on_other_seeds_too(proof, pytestconfig):
+    for seed in range(1, 20 if pytestconfig.getoption("--deep") else 3):
+        for obligation in proof.theorem.obligations:
+            obligation.check(seed)
+
+
+def test_its_control_is_refused(proof):
+    with pytest.raises(ProofError, match="counterexample"):
+        proof.prove(**proof.control)
+
+
+def test_it_holds_in_small_models(proof):
+    tied = 0
+    for model, ties in proof.models(proof.theorem):
+        assert model.failures(proof.theorem) == []
+        for term, number in ties:
+            assert float(model.value(term)) == pytest.approx(number)
+            tied += 1
+    assert tied
+
+
+def test_cvc5_agrees(proof):
+    found = answers(proof.theorem)
+    assert not found["sat"]
+    confirmed, steps = recorded()[proof.prove.__name__]
+    assert steps == found.total(), f"{RECORD.name} is out of date; run: python -m properties.table"
+    assert found["unsat"] >= confirmed

@@ -1,0 +1,1 @@
+"""Step-by-step proofs. `basics` has the lemmas that the others share."""
