@@ -229,7 +229,9 @@ def _equal_gains(apart, G):
     )
 
 
-def _footprint_gap(apart, together):
+@cache
+def _footprint_gap(units):
+    apart, together = Independent(X, units), Joint(Y, units)
     G = apart.gains(Y)
     fact = together.at_most(apart, G)(i=n, m=count)
     most = apart.V(n, t, EMPTY) + apart.G(n, n, t, EMPTY)
@@ -239,7 +241,7 @@ def _footprint_gap(apart, together):
         fact,
         _equal_gains(apart, G)(s=t),
     )
-    return gap(apart, n, together, count, bound, sizes)
+    return apart, together, gap(apart, n, together, count, bound, sizes)
 
 
 _CHANCES = [Fraction(1, 2), Fraction(1, 3), Fraction(1, 6)]
@@ -290,7 +292,7 @@ def independence_keeps_the_share(share=SHARE):
 )
 def any_variables_with_the_same_footprint_keep_the_share(share=SHARE):
     """Every split keeps the footprint, so this covers any sequence of splits."""
-    return _with_share(share, _footprint_gap(Independent(X, k), Joint(Y, k)))
+    return _with_share(share, _footprint_gap(k)[2])
 
 
 @proves(
@@ -301,7 +303,7 @@ def any_variables_with_the_same_footprint_keep_the_share(share=SHARE):
 )
 def soft_prices_with_the_same_footprint_keep_the_share(share=SHARE):
     """Y holds the payments of any mechanism, and X those of prices that sell to all who accept."""
-    apart, together = Independent(X, count), Joint(Y, count)
+    apart, together, kept = _footprint_gap(count)
     soft = recursion("soft", [i, s], U(s), lambda earlier: E(lambda w: earlier(s + X(i, w))))
     revenue = recursion("revenue", [m, w], 0.0, lambda earlier: earlier(w) + Y(m, w))
 
@@ -338,7 +340,7 @@ def soft_prices_with_the_same_footprint_keep_the_share(share=SHARE):
     optimum = E(lambda w: U(revenue(count, w)))
     return prove(
         share * optimum <= soft(n, 0),
-        *(sizes, _footprint_gap(apart, together), all_count(i=n, S=EMPTY, s=0), top_rule(j=count)),
+        *(sizes, kept, all_count(i=n, S=EMPTY, s=0), top_rule(j=count)),
         pointwise(
             w, U(paid) <= U(largest), sizes, all_fit(m=count, j=count), rising(a=paid, b=largest)
         ),

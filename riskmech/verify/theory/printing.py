@@ -6,7 +6,7 @@ from functools import partial
 from itertools import count
 from operator import attrgetter
 
-from riskmech.verify.theory.terms import Symbol, Term, reachable
+from riskmech.verify.theory.terms import TRUTH, Symbol, Term, reachable
 
 _INFIX = [
     {"=>": " ⇒ "},
@@ -19,7 +19,7 @@ _INFIX = [
 """From the loosest to the tightest."""
 
 _FORMS = {
-    "not": "not ({})", "if": "({1} if {0}, else {2})", "floor": "⌊{}⌋", "at": "{}[{}]",
+    "not": "not ({})", "floor": "⌊{}⌋", "at": "{}[{}]",
     "store": "{}[{} ↦ {}]",
 }  # fmt: skip
 
@@ -50,13 +50,26 @@ class Printer:
             return self.term(parts[0], around)
         if head == "mean":
             return self._mean(*parts)
+        if head == "if":
+            return self._choice(*parts)
         if head in _FORMS:
             return _FORMS[head].format(*map(self.term, parts))
         level = next(at for at, signs in enumerate(_INFIX) if head in signs)
-        first = level + (term.sort.name == "a condition")  # only arithmetic reads from the left
-        texts = [self.term(part, level + 1 if at else first) for at, part in enumerate(parts)]
+        first = level + (term.sort is TRUTH)  # only arithmetic reads from the left
+        first += head == "or"  # brackets show what "and" joins
+        texts = [
+            self.term(part, max(first, level + 1) if at else first) for at, part in enumerate(parts)
+        ]
         text = _INFIX[level][head].join(texts) or str(head == "and").lower()
         return f"({text})" if level < around else text
+
+    def _choice(self, *parts: Term) -> str:
+        condition, then, otherwise = map(self.term, parts)
+        if condition == f"{then} ≥ {otherwise}":
+            return f"max({then}, {otherwise})"
+        if (then, otherwise) == ("1", "0"):
+            return f"1[{condition}]"
+        return f"({then} if {condition}, else {otherwise})"
 
     def _mean(self, outcome: Term, amount: Term) -> str:
         """Its variable needs a name that nothing else inside it has."""
