@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Usage: lowest.sh CLONE NEW_FOLDER
-# A wheel, with the lowest declared versions, runs the demo, a plot and a lemma.
+# A wheel, with the lowest declared versions, runs the demo, a plot, a lemma and every proof.
 set -euo pipefail
 clone=$(realpath "$1")
 mkdir "$2"
@@ -36,3 +36,7 @@ assert verify.decide(subadditive).status is verify.Status.DECIDED
 assert verify.sample(subadditive).status is verify.Status.TESTED
 assert verify.prove(square).status is verify.Status.PROVED
 PYTHON
+cp -r "$clone/properties" .
+"$bin/python" -c "
+from properties.register import proofs
+assert [proof.theorem for proof in proofs()]"

@@ -3,7 +3,7 @@
 from html import escape
 
 GRID = """
--                | -                 | Lemma 3.3 | -         | Truthfulness | -
+-                | -                 | Lemma 3.3 | Theorem 1's guarantee | Truthfulness | -
 Lemma 3.1        | Lemma 3.2         | Lemma 3.6 | Lemma 3.7 | Lemma 3.4    | Theorem 1
 -                | Lemma 3.5         | -         | -         | Lemma E.2    | -
 -                | -                 | Claim 1   | -         | Lemma E.3    | Theorem 6
@@ -11,7 +11,7 @@ Markov           | Chebyshev         | Claim 2   | Lemma 3.8 | Lemma E.4    | -
 -                | -                 | Claim 3   | -         | Lemma E.1    | Theorem 5
 -                | -                 | -         | -         | Lemma B.3    | -
 -                | -                 | -         | -         | Lemma B.1    | Theorem 3
--                | Lemma 2.1         | -         | -         | Lemma B.2    | -
+-                | Lemma 2.1         | -         | γ(k) bound | Lemma B.2    | -
 -                | Lemma 4.3         | Lemma 4.4 | -         | Lemma 4.1    | Theorem 2
 -                | -                 | -         | Lemma 4.2 | Lemma 4.5    | -
 Tangent majorant | Gradient majorant | CARA tilt | CRRA tilt | -            | Theorem 4
@@ -44,7 +44,7 @@ ARGUED = {
 
 WHOLE, IN_PART, TESTED = "proved in general", "steps or cases proved", "tested only"
 COLOURS = {WHOLE: "#8fd6a8", IN_PART: "#ffe9a8", TESTED: "#e4e4e4"}
-COLUMN, ROW, WIDTH, HEIGHT, MARGIN = 180, 48, 126, 28, 16
+COLUMN, ROW, WIDTH, HEIGHT, MARGIN = 196, 48, 142, 28, 16
 SOLID = 'stroke="#116633" stroke-width="2.5"'
 DASHED = 'stroke="#666666" stroke-dasharray="4 3"'
 

@@ -1,9 +1,10 @@
 """Write docs/claims.md and its picture from the registered claims: python -m properties.table"""
 
+import re
 from pathlib import Path
 
-from properties import diagram
-from properties.register import CHECKERS, entries
+from properties import diagram, second_solver
+from properties.register import CHECKERS, entries, proofs
 
 PAGE = Path(__file__).parents[1] / "docs" / "claims.md"
 PICTURE = PAGE.with_suffix(".svg")
@@ -11,6 +12,7 @@ PICTURE = PAGE.with_suffix(".svg")
 STATEMENTS = {
     "Lemma 2.1": "Money adds less utility on top of a dominant distribution",
     "Theorem 1": "Posted prices reach 1 − 1/e − ε of the best DSIC mechanism",
+    "Theorem 1's guarantee": "From truthfulness onward, some fixed prices keep 1 − 1/e",
     "Lemma 3.1": "$U_k$ is symmetric, monotone and submodular",
     "Lemma 3.2": "Independence keeps 1 − 1/e of E $U_k$, and no more in general",
     "Lemma 3.3": "The optimum's price distributions, drawn independently, keep 1 − 1/e",
@@ -41,6 +43,7 @@ STATEMENTS = {
     "Lemma E.4": "Soft prices that match a configuration keep 1 − 1/e − ε/4",
     "Table 1": "γ(k) and the constants",
     "Introduction": "The examples and remarks of section 1",
+    "γ(k) bound": "If N counts independent sales and E N ≤ k, then E min(N, k) ≥ γ(k)·E N",
     "Markov": "For X ≥ 0, a·Pr[X ≥ a] ≤ E X",
     "Chebyshev": "a²·Pr[(X − E X)² ≥ a²] ≤ Var X",
     "Truthfulness": "Posted prices are truthful, for any number of buyers and units",
@@ -48,27 +51,34 @@ STATEMENTS = {
     "Gradient majorant": "It lies above U, for up to k payments",
     "CARA tilt": "CE is at most tilted revenue plus the Kullback–Leibler divergence over a",
     "CRRA tilt": "The same, with Rényi's divergence",
+    "Paley–Zygmund": "For X ≥ 0, Pr[X > θ·E X]·E X² ≥ (1 − θ)²·(E X)²",
+    "CARA additivity": "The certainty equivalents of independent amounts add up",
+    "Like bidders": "The highest of any number of i.i.d. values",
 }
+
+NUMBERED = [name for name in STATEMENTS if re.fullmatch(r"(Lemma|Claim|Theorem) [\w.]+", name)]
 
 INTRODUCTION = """\
 # Which statements hold?
 
 Of the 30 numbered statements of *Mechanism Design and Risk Aversion*, as corrected in the
-[errata](errata.md), these are proved in general: {whole}.
+[errata](errata.md), {count} are proved in general: {whole}.
 
 ![Which result rests on which, coloured by evidence](claims.svg)
 
 An arrow leads from a result to one that rests on it.
 
-*Proved in general* means that one claim is the whole statement, for all utilities, finite
-distributions, n and k. Its docstring names any modelling step, such as dominance as a coupling.
-*Tested only* means that random cases found no counterexample, which is not a proof.
+*Proved in general* means that one proof is the whole statement, for all utilities, finite
+distributions, n and k. *Tested only* means that random cases found no counterexample, which is not
+a proof. Running time is never covered, and Stirling's series is cited.
 
-Open a row to see its checks in [`properties/`](../properties/README.md), each with its
-[verdict](lemmas.md#a-claim-and-its-verdict). Where the paper writes O(ε), the row gives the
-constant that was tested. A name that starts with `step_` is one step of a proof.
-Running time is not checked. Two facts are cited, not derived: the
-correlation gap behind Lemma 3.2 for k > 1, and Stirling's series.
+The [step-by-step proofs](theorems.md) ask z3 {steps} questions, of which cvc5 confirms {confirmed}.
+It refutes none, and gives up on the rest. Each theorem is also evaluated in small models, and has a
+control that is refused.
+
+Open a row to see its checks in [`properties/`](../properties/README.md). Where the paper writes
+O(ε), the row gives the constant that was tested. A name that starts with `step_` is one step of a
+proof.
 
 | Statement | Evidence |
 |---|---|
@@ -80,9 +90,8 @@ def _unbroken(summary):
     return summary.replace(" − ", "\N{NO-BREAK SPACE}−\N{NO-BREAK SPACE}")
 
 
-def _link(entry):
-    source = entry.claim.statement.__module__.rpartition(".")[2]
-    return f"[`{entry.claim.name}`](../properties/{source}.py)"
+def _link(function):
+    return f"[`{function.__name__}`](../{function.__module__.replace('.', '/')}.py)"
 
 
 def _checks(name):
@@ -90,18 +99,20 @@ def _checks(name):
     own = [entry for entry in entries() if name in entry.statements]
     own.sort(key=lambda entry: (not entry.whole, list(CHECKERS).index(entry.evidence[0])))
     groups = {}
+    for proof in (proof for proof in proofs() if name in proof.statements):
+        verdict = "proved step by step" + (" in general" if proof.whole else ", in part")
+        groups.setdefault(verdict, []).append(_link(proof.prove))
     for entry in own:
         verdict = " and ".join(entry.evidence) + (" in general" if entry.whole else "")
-        groups.setdefault(verdict, []).append(_link(entry))
+        groups.setdefault(verdict, []).append(_link(entry.claim.statement))
     lines = [f"{verdict}: {', '.join(links)}" for verdict, links in groups.items()]
     return f"<details><summary>Checks</summary>{'<br>'.join(lines)}</details>"
 
 
 def _standing(name):
-    proofs = [own for own in entries() if name in own.statements and own.evidence != ("tested",)]
-    if any(entry.whole for entry in proofs):
-        return diagram.WHOLE
-    return diagram.IN_PART if proofs else diagram.TESTED
+    found = [*proofs(), *(own for own in entries() if own.evidence != ("tested",))]
+    wholes = [own.whole for own in found if name in own.statements]
+    return diagram.WHOLE if any(wholes) else diagram.IN_PART if wholes else diagram.TESTED
 
 
 def render():
@@ -109,9 +120,10 @@ def render():
         f"| **{name}.** {_unbroken(summary)}.{_checks(name)} | {_standing(name)} |\n"
         for name, summary in STATEMENTS.items()
     ]
-    numbered = [name for name in STATEMENTS if name.startswith(("Lemma", "Claim", "Theorem"))]
-    proved = ", ".join(name for name in numbered if _standing(name) == diagram.WHOLE)
-    return INTRODUCTION.format(whole=proved) + "".join(rows)
+    proved = [name for name in NUMBERED if _standing(name) == diagram.WHOLE]
+    confirmed, steps = map(sum, zip(*second_solver.recorded().values(), strict=True))
+    figures = {"count": len(proved), "steps": f"{steps:,}", "confirmed": f"{confirmed:,}"}
+    return INTRODUCTION.format(whole=", ".join(proved), **figures) + "".join(rows)
 
 
 def render_picture():
@@ -121,9 +133,12 @@ def render_picture():
         for lemma in entry.uses
         if entry.whole and lemma.whole
     }
+    verified |= {(lemma, own.statements[0]) for own in proofs() for lemma in own.rests_on}
+    verified = {pair for pair in verified if diagram.CORNERS.keys() >= set(pair)}
     return diagram.draw({name: _standing(name) for name in STATEMENTS}, verified)
 
 
 if __name__ == "__main__":
+    second_solver.record(proofs())
     PAGE.write_text(render(), "utf-8")
     PICTURE.write_text(render_picture(), "utf-8")

@@ -3,8 +3,8 @@
 import pytest
 
 from properties.diagram import CORNERS
-from properties.register import CHECKERS, entries
-from properties.table import PAGE, PICTURE, STATEMENTS, render, render_picture
+from properties.register import CHECKERS, entries, proofs
+from properties.table import NUMBERED, PAGE, PICTURE, STATEMENTS, render, render_picture
 
 pytestmark = pytest.mark.timeout(3600)  # a deep run is slow, and the checkers stop themselves
 
@@ -41,13 +41,19 @@ def test_control(entry, evidence, pytestconfig):
 
 
 def test_the_table_of_claims_is_in_step():
-    assert sum(name.startswith(("Lemma", "Claim", "Theorem")) for name in STATEMENTS) == 30
-    assert {name for entry in entries() for name in entry.statements} == set(STATEMENTS)
+    assert len(NUMBERED) == 30
+    assert {name for own in (*entries(), *proofs()) for name in own.statements} == set(STATEMENTS)
     assert PAGE.read_text("utf-8") == render(), "run: python -m properties.table"
 
 
 def test_the_picture_is_in_step():
-    assert set(STATEMENTS) - set(CORNERS) == {"Table 1", "Introduction"}
+    assert set(STATEMENTS) - set(CORNERS) == {
+        "Table 1",
+        "Introduction",
+        "Paley–Zygmund",
+        "CARA additivity",
+        "Like bidders",
+    }
     assert PICTURE.read_text("utf-8") == render_picture(), "run: python -m properties.table"
 
 

@@ -9,9 +9,9 @@ A seller with a concave utility U looks for the truthful mechanism that maximize
    upper bound on the optimum. Each designer behind it can also be called on its own.
 3. Judge any mechanism with `evaluate`, `audit` and `compare`, and a design with `recheck`.
 
-The public interface is the names listed here and in `riskmech.paper`, `riskmech.verify` and
-`riskmech.plot`. To read the source, follow the order of its imports: `model`, `probability` and
-`solver`, `mechanisms`, `analysis`, `design`, `solving`, `io`, `cli`.
+The public interface is the names listed here and in `riskmech.paper`, `riskmech.verify`,
+`riskmech.verify.theory` and `riskmech.plot`. To read the source, follow the order of its imports:
+`model`, `probability` and `solver`, `mechanisms`, `analysis`, `design`, `solving`, `io`, `cli`.
 
 Examples
 --------

@@ -6,7 +6,13 @@ import shutil
 
 from sphinx.util.docstrings import prepare_docstring
 
-MODULES = ("riskmech", "riskmech.paper", "riskmech.verify", "riskmech.plot")
+MODULES = (
+    "riskmech",
+    "riskmech.paper",
+    "riskmech.verify",
+    "riskmech.verify.theory",
+    "riskmech.plot",
+)
 
 
 def heading(text, underline="="):

@@ -6,6 +6,7 @@ The *footprint* of some variables is q(x) = Σᵢ Pr[Xᵢ = x]. The gains G in t
 
 import itertools
 from fractions import Fraction
+from functools import cache
 
 from properties.register import GAP, proves
 from properties.theory.basics import (
