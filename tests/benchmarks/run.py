@@ -26,6 +26,7 @@ from tests.benchmarks import baselines
 from tests.benchmarks.workloads import (
     README_VALUES,
     averse_sales,
+    common_demand,
     far_humps,
     like_buyers,
     market,
@@ -97,6 +98,7 @@ def money():
     )
     closeness(((f"unequal, {seller}",), auction) for seller, auction in mid_sized())
     closeness((("far humps",), far_humps(rare)) for rare in (0.1, 0.2, 0.3))
+    closeness((("scenarios",), sale) for sale in common_demand())
     averse = ((("both averse", f"both averse, k={min(a.units, 2)}"), a) for _, a in averse_sales())
     closeness(averse, truthfulness="bic")
     for label, *sale in [

@@ -133,3 +133,17 @@ def far_humps(rare):
     weights = (1 - rare) * stats.norm(8, 1.5).pdf(values) + rare * stats.norm(45, 2).pdf(values)
     auction = rm.Auction([rm.Buyer(rm.Distribution.from_weights(values, weights))] * 10, 3)
     return evolve(auction, seller=rm.CARA(5 / myerson_revenue(auction)))
+
+
+def common_demand():
+    """8 to 24 like buyers in 3 to 5 lognormal scenarios, on 40 values in all or in each."""
+    for buyers, count, steepness in itertools.product((8, 24), (3, 5), (2, 6)):
+        laws = [stats.lognorm(0.4, scale=median) for median in np.geomspace(40, 110, count)]
+        grid = np.round(np.geomspace(10, 400, 40), 1)
+        values = [rm.Distribution(grid, np.diff(law.cdf([0, *grid[1:], np.inf]))) for law in laws]
+        if count == 3:
+            values = [rm.Distribution.from_scipy(law, points=40) for law in laws]
+        units = 3 * buyers // 8
+        seller = rm.CARA(steepness / (80 * units))
+        auctions = [rm.Auction([rm.Buyer(own)] * buyers, units, seller) for own in values]
+        yield rm.Scenarios(auctions, [1 / count] * count)
