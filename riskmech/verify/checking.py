@@ -30,8 +30,9 @@ def check(claim: Claim, *, cases: int = 200, seed: int = 0, seconds: float = 10.
     Returns
     -------
     Verdict
-        Its status says which evidence was found. It is no pass if symbols and numbers
-        disagree, if the claim is undefined somewhere, or if floats are too coarse to show it false.
+        Its status says which evidence was found. It is no pass if symbols and numbers disagree, if
+        the claim may be undefined, has a side effect or uses a false lemma, or if floats are too
+        coarse to show it false.
 
     Raises
     ------
@@ -64,12 +65,12 @@ def check(claim: Claim, *, cases: int = 200, seed: int = 0, seconds: float = 10.
     try:
         tested = sample(claim, cases=cases, seed=seed, seconds=max(seconds, SAMPLE_SECONDS))
     except (ZeroDivisionError, ValueError):
-        if obstacle is Obstacle.PERHAPS_UNDEFINED:  # and the numbers have shown that it is
+        if obstacle is Obstacle.SUSPECT:  # and the numbers have shown that it is undefined
             return decided
         raise
     if tested.status is Status.REFUTED:
         return tested
-    if tested and _floats_are_too_coarse(tested, obstacle):
+    if obstacle is Obstacle.SUSPECT or (tested and _floats_are_too_coarse(tested, obstacle)):
         return decided
     reason = proved.detail if obstacle is Obstacle.UNREADABLE else decided.detail
     if reason == tested.detail:

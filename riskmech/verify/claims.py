@@ -11,15 +11,18 @@ import pickle
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from enum import StrEnum
-from typing import Any, SupportsIndex
+from functools import partial
+from typing import Any, NamedTuple, SupportsIndex
 
 from attrs import evolve, field, frozen
 from hypothesis.strategies import SearchStrategy
 
 from riskmech.model.errors import InputError
-from riskmech.verify.domains import RANGED, SYMBOLIC, AnyUtility, OneOf
-from riskmech.verify.kernel.nodes import Condition, as_condition, connective
-from riskmech.verify.kernel.symbols import Symbols, membership
+from riskmech.verify.domains import RANGED, SYMBOLIC, AnyFunction, AnyUtility, OneOf
+from riskmech.verify.kernel.effects import Pure
+from riskmech.verify.kernel.evaluation import Evaluation
+from riskmech.verify.kernel.nodes import as_condition, connective, post_order, require_in_scope
+from riskmech.verify.kernel.symbols import Body, Symbols, captured, membership
 from riskmech.verify.kernel.tracing import (
     ACTIVE,
     NotSymbolicError,
@@ -28,11 +31,17 @@ from riskmech.verify.kernel.tracing import (
     exactly,
     floats_in,
     folded_floats,
+    paused,
     refuse,
+    run,
+    watching_truth,
 )
 
 MOST_LISTED = 100_000
 """The limit on the items of an iterator that is given as a fixed value."""
+
+LONGEST_LINE = 400
+"""A verdict prints so many characters of a formula, or of a reason, which may quote one."""
 
 
 def _reusable(domains: Iterable[tuple[str, Any]]) -> tuple[tuple[str, Any], ...]:
@@ -226,8 +235,8 @@ def require_claim(given: object) -> Claim:
 def use(lemma: Claim, /, **arguments: Any) -> None:
     """Let the proof of a claim assume one instance of a lemma. Call it inside the claim.
 
-    The lemma is proved first. The instance is assumed only where its arguments lie in the lemma's
-    domains. On numbers, this does nothing.
+    The lemma is proved at once, and the arguments are put into the formula that was proved. That is
+    assumed only where they lie in the lemma's domains. On numbers, this does nothing.
 
     Parameters
     ----------
@@ -260,18 +269,24 @@ def use(lemma: Claim, /, **arguments: Any) -> None:
         raise InputError(f"{lemma.name} ranges over {sorted(ranged)}; give a value for each")
     if (trace := ACTIVE.get()) is None:
         return
-    case = {name: own for name, own in domains.items() if name not in ranged}
-    inside = []
-    for name, value in arguments.items():
-        if not isinstance(domains[name], OneOf):
-            inside.append(membership(value, domains[name]))
-        elif value not in domains[name].values:
+    chosen = {name: own for name, own in arguments.items() if isinstance(domains[name], OneOf)}
+    for name, value in chosen.items():
+        if value not in domains[name].values:
             refuse(f"the lemma {lemma.name} does not cover {name} = {value!r}")
-    trace.given_floats += tuple(floats_in(list(case.values())))
-    exact = {name: exactly(own, lemma.folded_floats) for name, own in (case | arguments).items()}
-    instance = lemma.statement(**exact)
-    trace.facts.append(connective("=>", connective("and", *inside), instance))
-    trace.lemmas.append(lemma)
+    exact = {
+        name: Pure(own)
+        if isinstance(domains[name], AnyFunction) and callable(own)
+        else exactly(own, lemma.folded_floats)
+        for name, own in arguments.items()
+        if name not in chosen
+    }
+    inside = connective("and", *(membership(own, domains[name]) for name, own in exact.items()))
+    with paused():
+        proved = trace.prove(lemma)
+    for formula in proved:
+        if all(formula.case[name] in [value] for name, value in chosen.items()):
+            instance = formula.at(exact)(formula.body.value)
+            trace.facts.append(connective("=>", inside, instance))
 
 
 def cases(subject: Claim) -> Iterator[dict[str, Any]]:
@@ -292,18 +307,50 @@ def new_trace(subject: Claim) -> Trace:
     return Trace(tuple(floats_in(given)), subject.folded_floats)
 
 
-def symbolic_arguments(case: dict[str, Any], symbols: Symbols) -> dict[str, Any]:
-    """A symbol for each domain of a case, and its fixed values as exact numbers."""
-    folded = active().folded_floats
-    return {
-        name: symbols.of(name, own) if isinstance(own, SYMBOLIC) else exactly(own, folded)
-        for name, own in case.items()
-    }
+class Formula(NamedTuple):
+    """What a claim states in one of its cases. Every checker works from this alone."""
+
+    case: dict[str, Any]
+    body: Body
+
+    def at(self, values: dict[str, Any], rule: Callable[..., Any] | None = None) -> Evaluation:
+        """The evaluation at some symbols, or at some numbers with a rule for each operation."""
+        evaluation = Evaluation(rule)
+        for name, domain in self.case.items():
+            if isinstance(domain, SYMBOLIC):
+                evaluation = evaluation.given(name, domain, values[name])
+        return evaluation
+
+    def on(self, symbols: Symbols) -> Any:
+        """The statement, for new symbols."""
+        return self.at(symbols_for(self.case, symbols)).of(self.body)
 
 
-def on_symbols(subject: Claim, case: dict[str, Any], symbols: Symbols) -> Condition:
-    """A claim's statement for one case."""
-    return as_condition(subject.statement(**symbolic_arguments(case, symbols)))
+def symbols_for(case: dict[str, Any], symbols: Symbols) -> dict[str, Any]:
+    """A symbol for each domain of a case."""
+    return {name: symbols.of(name, own) for name, own in case.items() if isinstance(own, SYMBOLIC)}
+
+
+def formulas(subject: Claim, trace: Trace) -> Iterator[Formula]:
+    """The formula of each case. A second run must agree, and neither may change anything."""
+    for case in cases(subject):
+        watch, trace.facts = Pure(subject.statement, case), []
+        with watching_truth():
+            first, second = (run(trace, partial(_body, subject, case)) for _ in range(2))
+        if len(list(post_order(first.value))) != len(list(post_order(second.value))):
+            raise InputError(
+                f"{subject.name} states something else each time it is called; if it reads an "
+                "iterator or changes a list, give it a tuple"
+            )
+        watch.require_unchanged()
+        yield Formula(case, first)
+
+
+def _body(subject: Claim, case: dict[str, Any]) -> Body:
+    fixed = {name: exactly(own, active().folded_floats) for name, own in case.items()}
+    body = captured(lambda: as_condition(subject.statement(**fixed | symbols_for(case, Symbols()))))
+    require_in_scope(body.value)
+    return body
 
 
 class Status(StrEnum):
@@ -356,6 +403,8 @@ class Verdict:
         The range of each parameter, in a proof or in the random cases.
     rests_on : tuple of str
         The solver, the rules and the lemmas that a proof used.
+    formula : str
+        The formula that was proved or decided, with a line for each case of the `OneOf`s.
 
     Examples
     --------
@@ -378,6 +427,7 @@ class Verdict:
     all_sizes: bool = False
     covers: tuple[str, ...] = ()
     rests_on: tuple[str, ...] = ()
+    formula: str = ""
 
     def __bool__(self) -> bool:
         return self.status in (Status.PROVED, Status.DECIDED, Status.TESTED)
@@ -392,6 +442,10 @@ class Verdict:
         lines = [f"{self.claim}: {self.status} ({self.detail})"]
         lines += [f"{name} = {value!r}" for name, value in self.counterexample]
         if self.rests_on:
+            text = self.formula.replace("\n", "; ")
+            lines.append(
+                f"formula: {text[:LONGEST_LINE]}{' … (see .formula)' * (len(text) > LONGEST_LINE)}"
+            )
             lines.append(f"for all sizes: {'yes' if self.all_sizes else 'no, only as stated'}")
         lines += self.covers
         if self.rests_on:

@@ -6,7 +6,7 @@ each is run on the claim before it is reported.
 
 import itertools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
@@ -16,21 +16,21 @@ from riskmech.model.utility import Capped, PiecewiseLinear, Utility
 from riskmech.verify import proofs
 from riskmech.verify.claims import (
     Claim,
+    Formula,
     Status,
     Verdict,
-    cases,
+    formulas,
     new_trace,
-    on_symbols,
     require_claim,
-    symbolic_arguments,
+    symbols_for,
 )
 from riskmech.verify.domains import SYMBOLIC, AnyUtility, Real, Reals, Whole
 from riskmech.verify.drawing import SHORT, Tabulated, distribution_of
 from riskmech.verify.kernel.encoding import Encoding
-from riskmech.verify.kernel.nodes import Term, post_order
+from riskmech.verify.kernel.nodes import Node, Term, post_order
 from riskmech.verify.kernel.obligations import Goal, Prover, guarded_parts
 from riskmech.verify.kernel.symbols import Function, List, Symbols, Unknowns, Variable
-from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, run
+from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, Trace, run
 from riskmech.verify.numeric import run_case
 from riskmech.verify.proving import proof_by_sympy
 
@@ -77,6 +77,7 @@ def decide(claim: Claim, *, seconds: float = 60.0) -> Verdict:
     ...     return verify.at_most(u(x + y), u(x) + u(y))
     >>> print(verify.decide(subadditive))
     subadditive: decided (by z3, for all values of 2 real variables)
+      formula: U(x + y) <= (U(x) + U(y))
       for all sizes: no, only as stated
       u: concave utilities
       x: reals in [0, ∞)
@@ -93,32 +94,41 @@ def attempt_by_z3(claim: Claim, seconds: float) -> proofs.Attempt:
     return proofs.attempt(_verdict, "z3", require_claim(claim), seconds)
 
 
-def _verdict(subject: Claim, deadline: float, above: tuple[Claim, ...] = ()) -> Verdict:
-    """A claim's verdict, where `above` holds the claims whose proofs are waiting for it."""
-    prover, can_hold = Prover(new_trace(subject), deadline), dict[int, bool]()
-    asserts = False
-    for case in cases(subject):
-        build = partial(on_symbols, subject, case)
-        goal = prover.reduced(build)
-        proofs.require_repeatable(subject, goal.statement, prover.reduced(build).statement)
+def _verdict(subject: Claim, deadline: float) -> Verdict:
+    trace = _trace_with_lemmas((subject,), deadline, {})
+    return _proof_by_z3(subject, trace, formulas(subject, trace), deadline)
+
+
+def _proof_by_z3(
+    subject: Claim, trace: Trace, stated: Iterable[Formula], deadline: float
+) -> Verdict:
+    prover, can_hold = Prover(trace, deadline), dict[int, bool]()
+    asserts, proved = False, []
+    for formula in stated:
+        proved.append(formula)
+        goal = prover.reduced(formula.on)
         asserts |= proofs.has_conclusion(goal.statement)
         try:
             prover.choose_utilities(goal)
             code = prover.encode(goal)
             if (model := prover.counterexample(goal, code)) is not None:
-                return _refutation(subject, case, prover, goal, code, model)
-        except NotSymbolicError:
-            if (found := _other_refutation(subject, case, prover, goal)) is None:
+                return _refutation(subject, formula.case, prover, goal, code, model)
+        except NotSymbolicError as reason:
+            if (found := _other_refutation(subject, formula, prover, goal)) is None:
+                _grounds(trace, reason.obstacle)
                 raise
             return found
-        for place, holds in enumerate(_premises_that_can_hold(goal, code, deadline)):
-            can_hold[place] = can_hold.get(place, False) or holds
+        if (goal.facts or code.folds) and not _can_hold((), code, deadline):
+            raise NotSymbolicError(
+                "its lemmas and invariants contradict each other", Obstacle.SUSPECT
+            )
+        premises = (own for part, own in guarded_parts(goal.statement) if own and part is own[-1])
+        for place, guards in enumerate(premises):
+            can_hold[place] = can_hold.get(place, False) or _can_hold(guards, code, deadline)
+    rests_on = ["z3", *(RULES[rule] for rule in RULES if rule in prover.rules), *_grounds(trace)]
     if not (asserts and all(can_hold.values())):
         raise NotSymbolicError("it asserts nothing, or one of its premises can never hold")
-    rests_on = ["z3", *(words for rule, words in RULES.items() if rule in prover.rules)]
-    for lemma in {id(own): own for own in prover.trace.lemmas}.values():
-        rests_on += _grounds_of(lemma, deadline, (*above, subject))
-    return proofs.established(subject, prover.trace, Status.DECIDED, _detail(subject), rests_on)
+    return proofs.established(subject, trace, proved, Status.DECIDED, _detail(subject), rests_on)
 
 
 def _detail(subject: Claim) -> str:
@@ -129,34 +139,61 @@ def _detail(subject: Claim) -> str:
     return f"by z3, for all values of {size} real variables"
 
 
-def _grounds_of(lemma: Claim, deadline: float, above: tuple[Claim, ...]) -> list[str]:
-    """What a lemma rests on, and the lemma itself, once it is proved."""
-    if any(lemma.statement is own.statement for own in above):
-        raise NotSymbolicError(f"the lemma {lemma.name} is used in its own proof")
-    reasons = []
-    for checker in (partial(_verdict, above=above), proof_by_sympy):
+def _trace_with_lemmas(chain: tuple[Claim, ...], deadline: float, known: dict[Any, Any]) -> Trace:
+    """A trace that proves lemmas, for the last of some claims that each use the next."""
+
+    def prove(lemma: Claim) -> list[Formula]:
         try:
-            verdict = checker(lemma, deadline)
-        except NotSymbolicError as reason:
-            reasons.append(str(reason))
-            continue
-        if verdict:
-            return [*verdict.rests_on, f"the lemma {lemma.name}"]
-        reasons.append(f"it is {verdict.status}")
-        break
-    raise NotSymbolicError(f"the lemma {lemma.name} is not proved: {reasons[0]}")
+            if any(lemma.statement is own.statement for own in chain):
+                raise NotSymbolicError("it is used in its own proof")
+            own = _trace_with_lemmas((*chain, lemma), deadline, known)
+            stated = list(formulas(lemma, own))
+            domains = (domain for _, domain in lemma.domains if isinstance(domain, SYMBOLIC))
+            if (key := (*domains, *(formula.body.value.key for formula in stated))) not in known:
+                known[key] = _proof_of_lemma(lemma, own, stated, deadline)
+            if not (verdict := known[key]):
+                is_false = verdict.status is Status.REFUTED
+                reason = "it is refuted" if is_false else verdict.detail
+                raise NotSymbolicError(reason, Obstacle.SUSPECT if is_false else None)
+        except NotSymbolicError as error:
+            obstacle = error.obstacle if error.obstacle is Obstacle.SUSPECT else None
+            trace.grounds.append(
+                NotSymbolicError(f"the lemma {lemma.name} is not proved: {error}", obstacle)
+            )
+            return []
+        trace.grounds += [*verdict.rests_on, f"the lemma {lemma.name}"]
+        return stated
+
+    trace = new_trace(chain[-1])
+    trace.prove = prove
+    return trace
 
 
-def _premises_that_can_hold(goal: Goal, code: Encoding, deadline: float) -> list[bool]:
-    """For each premise, False if z3 shows that it never holds with those around it."""
-    answers = []
-    for part, guards in guarded_parts(goal.statement):
-        if guards and part is guards[-1]:
-            answers.append(True)
-            with suppress(NotSymbolicError):
-                limit = min(deadline, time.monotonic() + QUICK_SECONDS)
-                answers[-1] = code.search(code.z3.And(*map(code, guards)), limit) is not None
-    return answers
+def _proof_of_lemma(lemma: Claim, trace: Trace, stated: list[Formula], deadline: float) -> Verdict:
+    try:
+        return _proof_by_z3(lemma, trace, stated, deadline)
+    except NotSymbolicError as reason:
+        with suppress(NotSymbolicError):
+            return proof_by_sympy(lemma, trace, stated)
+        if reason.obstacle is Obstacle.SUSPECT:
+            raise
+        return Verdict(lemma.name, Status.UNKNOWN, str(reason))
+
+
+def _grounds(trace: Trace, obstacle: Obstacle | None = None) -> list[str]:
+    """What a claim's lemmas rest on. One that is not proved is refused, a false one first."""
+    errors = [own for own in trace.grounds if isinstance(own, NotSymbolicError)]
+    for error in sorted(errors, key=lambda own: own.obstacle is None):
+        raise NotSymbolicError(str(error), error.obstacle or obstacle)
+    return list(map(str, trace.grounds))
+
+
+def _can_hold(conditions: Iterable[Node], code: Encoding, deadline: float) -> bool:
+    """False if z3 shows that some conditions never hold with all that is assumed."""
+    with suppress(NotSymbolicError):
+        limit = min(deadline, time.monotonic() + QUICK_SECONDS)
+        return code.search(code.z3.And(*map(code, conditions), code.context), limit) is not None
+    return True
 
 
 def _refutation(
@@ -164,8 +201,7 @@ def _refutation(
 ) -> Verdict:
     """The verdict for a model that fails on floats or on fractions. Any other is refused."""
     symbols = Symbols(goal.symbols.atoms, goal.symbols.length)
-    symbolic = run(prover.trace, partial(symbolic_arguments, case, symbols))
-    ranged = {name: symbolic[name] for name, own in case.items() if isinstance(own, SYMBOLIC)}
+    ranged = run(prover.trace, partial(symbols_for, case, symbols))
     if code.folds:
         raise NotSymbolicError("it does not follow from its invariants and lemmas")
     functions: dict[str, Any] = {"U": _cap(float(code.read(model, code.cap)))}
@@ -187,7 +223,7 @@ def _refutation(
 
 
 def _other_refutation(
-    subject: Claim, case: dict[str, Any], prover: Prover, goal: Goal
+    subject: Claim, formula: Formula, prover: Prover, goal: Goal
 ) -> Verdict | None:
     """A counterexample among a few numbers, or else among short lists, caps and exp(0)."""
     if (found := proofs.counterexample(subject)) is not None:
@@ -198,14 +234,14 @@ def _other_refutation(
     searches = list(itertools.product(lengths, (False, True)[: 1 + ("exp" in prover.rules)]))
     for done, (length, at_zero) in enumerate(searches):
         with suppress(NotSymbolicError):
-            short = prover.reduced(partial(on_symbols, subject, case), length)
+            short = prover.reduced(formula.on, length)
             share = (prover.deadline - time.monotonic()) / (len(searches) - done + 1)
             search = Prover(prover.trace, time.monotonic() + share)
             code = search.encode(short._replace(facts=[]))
             if at_zero:  # the axioms only enclose exp, except at 0
                 code.constraints += [at == 0 for (at,), _ in code.points.get("exp", {}).values()]
             if (model := search.counterexample(short, code)) is not None:
-                return _refutation(subject, case, search, short, code, model)
+                return _refutation(subject, formula.case, search, short, code, model)
     return None
 
 

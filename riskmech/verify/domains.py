@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 from attrs import frozen
 
@@ -184,6 +184,18 @@ class AnyFunction:
     """
 
 
+class UnreadableError(InputError, AttributeError):
+    """A claim asks a distribution for something that not every checker has."""
+
+
+def no_attribute(_: object, name: str) -> NoReturn:
+    """The `__getattr__` of all that stands for any distribution."""
+    raise UnreadableError(
+        f"an AnyDistribution has no .{name}; in a claim, read it with expect, .mean and .at_least, "
+        "or test the claim on the domain verify.distributions()"
+    )
+
+
 @frozen
 class AnyDistribution:
     """The domain of all finite distributions, with any number of values.
@@ -216,6 +228,8 @@ class AnyDistribution:
 
     def __attrs_post_init__(self) -> None:
         _require_nested(self.each, "a distribution's values")
+
+    __getattr__ = no_attribute
 
 
 @frozen

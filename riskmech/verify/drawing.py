@@ -38,7 +38,7 @@ MOST_ITEMS, MOST_WHOLE_STEPS = 7, 1000
 """The limits on a random list, and on a whole number above its low end."""
 
 SHORT = 4
-"""The limit on a random distribution, and on a list that a cross-check draws or z3 unrolls."""
+"""The limit on a random distribution, and on a list that z3 unrolls or most cross-checks draw."""
 
 GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 """The fractional parts of its multiples spread evenly over (0, 1), on no grid."""
@@ -199,8 +199,11 @@ def observed(values: list[Any]) -> str:
     return f"draws of {', '.join(sorted({type(own).__name__ for own in values}))}"
 
 
-def draw(domain: Any, rng: random.Random, end: int | None) -> Any:
-    """A member of a domain: inside it, at its low end (0), its high end (1), or any ends (2)."""
+def draw(domain: Any, rng: random.Random, end: int | None, size: int = 0) -> Any:
+    """A member of a domain: inside it, at its low end (0), its high end (1), or any ends (2).
+
+    With a `size`, a list is that long and a distribution has a quarter as many atoms.
+    """
     side = rng.randrange(2) if end == 2 else end
     match domain:
         case Real():
@@ -211,11 +214,14 @@ def draw(domain: Any, rng: random.Random, end: int | None) -> Any:
         case Reals(count, each):
             return draw((each,) * count, rng, end)
         case tuple():
-            return tuple(draw(own, rng, end) for own in domain)
+            return tuple(draw(own, rng, end, size) for own in domain)
         case AnyList(each):
-            return draw((each,) * rng.randint(0, SHORT), rng, end)
+            return draw((each,) * (size or rng.randint(0, SHORT)), rng, end, math.isqrt(size))
         case AnyDistribution(each):
-            atoms = [(rng.random() + 1e-3, draw(each, rng, end)) for _ in range(rng.randint(1, 3))]
+            count = size // 4 or rng.randint(1, 3)
+            atoms = [
+                (rng.random() + 1e-3, draw(each, rng, end, math.isqrt(size))) for _ in range(count)
+            ]
             return distribution_of(each, atoms)
         case AnyFunction():
             return KinkedLine(*(rng.randint(-9, 9) for _ in range(5)))

@@ -20,7 +20,7 @@ from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
 from riskmech.model.tolerances import AGREEMENT
 from riskmech.verify.claims import Claim
-from riskmech.verify.domains import SYMBOLIC, AnyUtility
+from riskmech.verify.domains import SYMBOLIC, AnyUtility, no_attribute
 from riskmech.verify.kernel.nodes import RELATIONS, Condition
 from riskmech.verify.kernel.tracing import MOST_EXPONENT, NotSymbolicError
 
@@ -166,6 +166,8 @@ class Lottery:
     def at_least(self, level: Any) -> Any:
         """Pr[X ≥ level]."""
         return sum(chance for chance, value in self.lottery if value >= level)
+
+    __getattr__ = no_attribute
 
 
 def _exact(value: Any) -> Any:

@@ -1,29 +1,27 @@
 """What `decide` and `prove` share: the time limit, and the cross-check of a proof on numbers.
 
-A proof is about the formula that the claim builds on symbols. So on numbers, at the ends of the
-domains and at random, the claim must hold. At the random points, each of its comparisons must also
-have the same two sides as that formula, which shows that Python took the same branches.
+A proof is about the formula that the claim built on symbols. So on numbers, at the ends of the
+domains and at random, the claim must hold. At the random points, which include long lists, each of
+its comparisons must also have the same two sides as that very formula.
 A disagreement is never a pass.
 """
 
+import itertools
 import math
 import operator
 import random
 import time
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from contextlib import suppress
 from typing import Any
 
 from riskmech.model import checks
-from riskmech.model.errors import InputError
 from riskmech.solver.interrupts import GRACE
-from riskmech.verify.claims import Claim, Status, Verdict, cases, new_trace
+from riskmech.verify.claims import LONGEST_LINE, Claim, Formula, Status, Verdict, cases
 from riskmech.verify.domains import (
     SYMBOLIC,
     AnyDistribution,
-    AnyFunction,
     AnyList,
-    AnyUtility,
     OneOf,
     Reals,
     Whole,
@@ -38,19 +36,12 @@ from riskmech.verify.kernel.nodes import (
     Condition,
     Node,
     Term,
-    as_condition,
-    node,
-    post_order,
-    translate,
 )
 from riskmech.verify.kernel.obligations import guarded_parts
-from riskmech.verify.kernel.symbols import ANY_REAL, Symbols, Variable
-from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, Trace, exactly, is_short, run
+from riskmech.verify.kernel.tracing import NotSymbolicError, Obstacle, Trace, is_short
 from riskmech.verify.numeric import as_number, run_case
+from riskmech.verify.showing import shown
 from riskmech.verify.timeouts import within
-
-LONGEST_REASON = 400
-"""A reason, which may quote a long formula, is cut to so many characters."""
 
 Checker = Callable[[Claim, float], Verdict]
 """A claim and a deadline on the monotonic clock give a verdict, or `NotSymbolicError`.
@@ -69,20 +60,11 @@ def attempt(checker: Checker, solver: str, subject: Claim, seconds: float) -> At
     try:  # z3 keeps the deadline itself as a rule, and is better not stopped from outside
         verdict = within(seconds + GRACE * (solver == "z3"), lambda: checker(subject, deadline))
     except NotSymbolicError as reason:
-        return Verdict(subject.name, Status.UNKNOWN, str(reason)[:LONGEST_REASON]), reason.obstacle
+        return Verdict(subject.name, Status.UNKNOWN, str(reason)[:LONGEST_LINE]), reason.obstacle
     if verdict is None:
         detail = f"{solver} ran out of time after {seconds:g} s"
         return Verdict(subject.name, Status.UNKNOWN, detail), None
     return verdict, Obstacle.DISAGREEMENT if verdict.status is Status.UNKNOWN else None
-
-
-def require_repeatable(subject: Claim, first: Condition, second: Condition) -> None:
-    """Insist that two runs of a claim built formulas of one size."""
-    if len(list(post_order(first))) != len(list(post_order(second))):
-        raise InputError(
-            f"{subject.name} states something else each time it is called; if it reads an iterator "
-            "or changes a list, give it a tuple"
-        )
 
 
 def has_conclusion(statement: Condition) -> bool:
@@ -99,17 +81,23 @@ def _holds_a_bool(condition: Node) -> bool:
 
 
 def established(
-    subject: Claim, trace: Trace, status: Status, detail: str, rests_on: Iterable[str]
+    subject: Claim,
+    trace: Trace,
+    proved: list[Formula],
+    status: Status,
+    detail: str,
+    rests_on: Iterable[str],
 ) -> Verdict:
     """The verdict for a formula that a solver has shown, if it was exact and the numbers agree."""
     remedy = "write a decimal or a Fraction, or use verify.exp and log"
     for own in trace.inexact_floats:
         if own in subject.folded_floats and is_short(own):
             reason = f"Python may have rounded its arithmetic on constants to {own!r}; {remedy}"
+            reason += ". Outside a source file, spell a round decimal briefly, as in 1e6"
             raise NotSymbolicError(reason, Obstacle.HIDDEN_ROUNDING)
     if trace.inexact_floats:
         raise NotSymbolicError(f"it uses the computed float {trace.inexact_floats[0]!r}; {remedy}")
-    if (found := objection(subject)) is not None:
+    if (found := objection(subject, proved)) is not None:
         return found
     return Verdict(
         subject.name,
@@ -118,6 +106,7 @@ def established(
         all_sizes=_has_all_sizes(subject),
         covers=ranges(subject.domains, describe),
         rests_on=tuple(dict.fromkeys(rests_on)),
+        formula="\n".join(dict.fromkeys(shown(own.body.value) for own in proved)),
     )
 
 
@@ -132,6 +121,12 @@ def _has_all_sizes(subject: Claim) -> bool:
 
 POINTS = 24
 """The random points of a cross-check, and those at the ends. Each case gets two or more of each."""
+
+LONG = (8, 16, 32, 64, 128)
+"""The lengths of the lists at some further random points."""
+
+MOST_OPERATIONS = 20_000
+"""A long list is left out if the formula takes more operations on it, as with 2ⁿ outcomes."""
 
 SIDES_AGREE = 1e-6
 """A formula and its claim on numbers agree if their sides differ by at most this share."""
@@ -157,18 +152,33 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _points(subject: Claim) -> Iterator[tuple[dict[str, Any], dict[str, Any], bool]]:
-    """Each case with some arguments, and whether they are random."""
-    rng, listed = random.Random(0), list(cases(subject))
-    each = max(2, POINTS // len(listed))
+def _points(
+    case: dict[str, Any], rng: random.Random, count: int
+) -> Iterator[tuple[dict[str, Any], bool]]:
+    """Some arguments for one of `count` cases, and whether they are random."""
+    each = max(2, POINTS // count)
     plan = [0, 1, *[2] * (each - 2), *[None] * each]  # the ends for `draw`, and as many inside
-    for case in listed:
-        ranged = {name: own for name, own in case.items() if isinstance(own, SYMBOLIC)}
-        symbols = {name: own for name, own in case.items() if _is_symbol(own)}
-        for turn, end in enumerate(plan if ranged or symbols else [None]):
-            drawn = {name: draw(own, rng, end) for name, own in ranged.items()}
-            drawn |= {name: _value_for(own, turn, rng) for name, own in symbols.items()}
-            yield case, case | drawn, end is None and not symbols
+    ranged = {name: own for name, own in case.items() if isinstance(own, SYMBOLIC)}
+    symbols = {name: own for name, own in case.items() if _is_symbol(own)}
+    for turn, end in enumerate(plan if ranged or symbols else [None]):
+        drawn = {name: draw(own, rng, end) for name, own in ranged.items()}
+        drawn |= {name: _value_for(own, turn, rng) for name, own in symbols.items()}
+        yield case | drawn, end is None and not symbols
+
+
+def _long_points(formula: Formula, rng: random.Random) -> Iterator[tuple[dict[str, Any], bool]]:
+    """Random arguments with long lists and many atoms, where the formula can be evaluated."""
+    ranged = {name: own for name, own in formula.case.items() if isinstance(own, SYMBOLIC)}
+    has_sizes = any(isinstance(own, AnyList | AnyDistribution) for own in ranged.values())
+    for size in LONG if has_sizes else ():
+        drawn = {name: draw(own, rng, None, size) for name, own in ranged.items()}
+        try:
+            _evaluator(formula, drawn, MOST_OPERATIONS)(formula.body.value)
+        except RecursionError:
+            return
+        except _FAILURES:
+            continue
+        yield formula.case | drawn, True
 
 
 def _is_symbol(value: Any) -> bool:
@@ -192,60 +202,63 @@ def trial_values(symbol: Any, more: Iterable[Any] = ()) -> list[Any]:
 
 def counterexample(subject: Claim) -> Verdict | None:
     """A refutation at one of the points, if there is one."""
-    for case, arguments, _ in _points(subject):
-        if any(_is_symbol(own) for own in case.values()):
-            return None
-        try:
-            if not run_case(subject, arguments).holds:
-                return Verdict(subject.name, Status.REFUTED, "by numbers", (*arguments.items(),))
-        except _FAILURES:
-            continue
+    rng, listed = random.Random(0), list(cases(subject))
+    for case in itertools.takewhile(lambda own: not any(map(_is_symbol, own.values())), listed):
+        for arguments, _ in _points(case, rng, len(listed)):
+            with suppress(*_FAILURES):
+                if not run_case(subject, arguments).holds:
+                    return Verdict(
+                        subject.name, Status.REFUTED, "by numbers", (*arguments.items(),)
+                    )
     return None
 
 
-def objection(subject: Claim) -> Verdict | None:
+def objection(subject: Claim, proved: list[Formula]) -> Verdict | None:
     """The verdict that replaces a proof, if the numbers do not bear it out."""
-    for case, arguments, is_random in _points(subject):
-        if not any(isinstance(own, SYMBOLIC) or _is_symbol(own) for own in case.values()):
+    rng = random.Random(0)
+    for formula in proved:
+        if not any(isinstance(own, SYMBOLIC) or _is_symbol(own) for own in formula.case.values()):
             continue  # with nothing to vary, the run on symbols was the run on numbers
-        has_symbols = any(_is_symbol(own) for own in case.values())
-        try:
-            if not run_case(subject, arguments).holds:
-                # If the formula fails on these floats too, rounding or the proof is at fault.
-                is_unclear = has_symbols or _is_outside(subject, case, arguments, or_false=True)
-                status = Status.UNKNOWN if is_unclear else Status.REFUTED
-                detail = f"{DISAGREEMENT}: the formula holds, but these numbers fail"
-                return Verdict(subject.name, status, detail, (*arguments.items(),))
-        except (OverflowError, NotSymbolicError):  # sympy's own symbols have been tried already
-            continue
-        except _FAILURES as error:
-            if has_symbols or _is_outside(subject, case, arguments):
-                continue
-            detail = f"{DISAGREEMENT}: with {arguments} it raises {error!r}"
-            return Verdict(subject.name, Status.UNKNOWN, detail)
-        if is_random and not _same_sides(subject, case, arguments):
-            detail = f"{DISAGREEMENT}: with {arguments} it compares other values than its formula"
-            return Verdict(subject.name, Status.UNKNOWN, detail)
+        for point in itertools.chain(
+            _points(formula.case, rng, len(proved)), _long_points(formula, rng)
+        ):
+            if (found := _objection_at(subject, formula, *point)) is not None:
+                return found
     return None
 
 
-def _is_outside(
-    subject: Claim, case: dict[str, Any], arguments: dict[str, Any], *, or_false: bool = False
-) -> bool:
-    """Whether the formula is undefined too. The proof has shown that a premise then fails."""
-    formula, value = _formula_at(subject, case, arguments)
-    try:
-        return not value(formula) and or_false
-    except _FAILURES:
-        return True
+def _objection_at(
+    subject: Claim, formula: Formula, arguments: dict[str, Any], is_random: bool
+) -> Verdict | None:
+    statement, value = formula.body.value, _evaluator(formula, arguments)
+    has_symbols = any(map(_is_symbol, formula.case.values()))
 
+    def truth() -> bool | None:
+        """None if the formula is undefined too. The proof has shown that a premise then fails."""
+        with suppress(*_FAILURES):
+            return None if has_symbols else bool(value(statement))
+        return None
 
-def _same_sides(subject: Claim, case: dict[str, Any], arguments: dict[str, Any]) -> bool:
-    formula, value = _formula_at(subject, case, arguments)
     try:
-        return _agree(subject.statement(**arguments), formula, value)
-    except (NotSymbolicError, ArithmeticError, ValueError):  # a side has no float to compare
-        return True
+        if not run_case(subject, arguments).holds:
+            # If the formula fails on these floats too, rounding or the proof is at fault.
+            status = Status.REFUTED if truth() else Status.UNKNOWN
+            detail = f"{DISAGREEMENT}: the formula holds, but these numbers fail"
+            return Verdict(subject.name, status, detail, (*arguments.items(),))
+    except (OverflowError, RecursionError, NotSymbolicError):  # sympy's symbols have been tried
+        return None
+    except _FAILURES as error:
+        detail = f"{DISAGREEMENT}: it raises {error!r} with {arguments}"
+        return (
+            None
+            if truth() is None
+            else Verdict(subject.name, Status.UNKNOWN, detail[:LONGEST_LINE])
+        )
+    with suppress(NotSymbolicError, ArithmeticError, ValueError):  # a side has no float to compare
+        if is_random and not _agree(subject.statement(**arguments), statement, value):
+            detail = f"{DISAGREEMENT}: it compares other values than its formula with {arguments}"
+            return Verdict(subject.name, Status.UNKNOWN, detail[:LONGEST_LINE])
+    return None
 
 
 def _agree(numeric: Any, formula: Node, value: Callable[[Node], Any]) -> bool:
@@ -268,41 +281,21 @@ def _close(first: float, second: float, least_size: float) -> bool:
     return math.isclose(first, second, rel_tol=SIDES_AGREE, abs_tol=SIDES_AGREE * least_size)
 
 
-def _formula_at(
-    subject: Claim, case: dict[str, Any], arguments: dict[str, Any]
-) -> tuple[Condition, Callable[[Node], Any]]:
-    """The claim's formula for symbols that hold these numbers, and its evaluator."""
-    functions, symbolic = {}, {}
-    for name, domain in case.items():
-        if isinstance(domain, AnyUtility | AnyFunction):
-            symbolic[name] = Symbols().of(name, domain)
-            functions[symbolic[name].name] = arguments[name]
-        elif isinstance(domain, SYMBOLIC):
-            symbolic[name] = _symbol_holding(arguments[name])
-        else:
-            symbolic[name] = exactly(domain, subject.folded_floats)
+def _evaluator(
+    formula: Formula, arguments: dict[str, Any], most: float = math.inf
+) -> Callable[[Node], Any]:
+    """The value of each part of a formula at some numbers, in at most so many operations."""
+    operations = itertools.count()
 
     def rule(own: Node, *parts: Any) -> Any:
+        if next(operations) > most:
+            raise RecursionError
         if own.operation in ("number", "bool"):
             return float(own.datum)
-        if own.operation == "variable":
-            return own.datum[0]
-        if own.operation in ("U", "apply"):
-            return functions[own.datum or "U"](*parts)
         if own.operation == "sympy":
             return as_number(own.datum)
         if own.operation == "amount" and parts[0] < 0:
             raise ValueError("a negative amount")
         return _OPERATIONS[own.operation](*parts)
 
-    formula = run(new_trace(subject), lambda: as_condition(subject.statement(**symbolic)))
-    return formula, partial(translate, rule=rule, done={})
-
-
-def _symbol_holding(value: Any) -> Any:
-    """A symbol whose name is its value."""
-    if isinstance(value, tuple):
-        return tuple(map(_symbol_holding, value))
-    if hasattr(value, "lottery"):
-        return Variable("", None, _symbol_holding(tuple(value.lottery)))
-    return node(Term, "variable", datum=(value, Whole() if isinstance(value, int) else ANY_REAL))
+    return formula.at(arguments, rule)

@@ -8,32 +8,29 @@ closed forms can fail in a corner such as n = 0.
 import itertools
 import math
 import random
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from riskmech.model.tolerances import AGREEMENT, SAME_AMOUNT
 from riskmech.verify.claims import (
     Claim,
+    Formula,
     Status,
     Verdict,
-    cases,
+    formulas,
     new_trace,
-    on_symbols,
     require_claim,
 )
 from riskmech.verify.domains import Whole
 from riskmech.verify.kernel.algebra import Algebra
 from riskmech.verify.kernel.nodes import RELATIONS
 from riskmech.verify.kernel.obligations import guarded_parts
-from riskmech.verify.kernel.symbols import Symbols
-from riskmech.verify.kernel.tracing import NotSymbolicError, run
+from riskmech.verify.kernel.tracing import NotSymbolicError, Trace
 from riskmech.verify.proofs import (
     Attempt,
     attempt,
     established,
     has_conclusion,
-    require_repeatable,
     trial_values,
 )
 
@@ -79,16 +76,20 @@ def prove(claim: Claim, *, seconds: float = 60.0) -> Verdict:
 def attempt_by_sympy(claim: Claim, seconds: float) -> Attempt:
     """The verdict of `prove`, with its obstacle."""
     Algebra()  # loads sympy before the clock starts
-    return attempt(proof_by_sympy, "sympy", require_claim(claim), seconds)
+    return attempt(_verdict, "sympy", require_claim(claim), seconds)
 
 
-def proof_by_sympy(subject: Claim, deadline: float) -> Verdict:
+def _verdict(subject: Claim, deadline: float) -> Verdict:
+    trace = new_trace(subject)
+    return proof_by_sympy(subject, trace, formulas(subject, trace))
+
+
+def proof_by_sympy(subject: Claim, trace: Trace, stated: Iterable[Formula]) -> Verdict:
     """A proof or a refutation, or else `NotSymbolicError`. The caller keeps the deadline."""
-    trace, open_goal, asserts = new_trace(subject), None, False
-    for case in cases(subject):
-        build = partial(on_symbols, subject, case, Symbols())
-        statement, algebra = run(trace, build), Algebra()
-        require_repeatable(subject, statement, run(trace, build))
+    open_goal, asserts, proved = None, False, []
+    for formula in stated:
+        proved.append(formula)
+        statement, algebra = formula.body.value, Algebra()
         asserts |= has_conclusion(statement)
         for part, guards in guarded_parts(statement):
             if guards and part is guards[-1]:
@@ -105,7 +106,7 @@ def proof_by_sympy(subject: Claim, deadline: float) -> Verdict:
     if open_goal or not asserts:
         raise NotSymbolicError(open_goal or "it asserts nothing")
     detail = "by sympy, for all values of the parameters"
-    return established(subject, trace, Status.PROVED, detail, ["sympy"])
+    return established(subject, trace, proved, Status.PROVED, detail, ["sympy"])
 
 
 def _is_near_tie(difference: Any, point: dict[Any, Any]) -> bool:

@@ -6,15 +6,23 @@ builds a formula.
 
 import math
 from collections.abc import Callable, Iterable
-from functools import cache, partial, reduce
+from functools import partial, reduce
 from typing import Any
 
 from riskmech.model import checks
 from riskmech.model.errors import InputError, a_type
 from riskmech.probability import topk
 from riskmech.verify.domains import Real, Whole
+from riskmech.verify.kernel.effects import Pure
 from riskmech.verify.kernel.nodes import Condition, Term, as_condition, as_term, node, term
-from riskmech.verify.kernel.symbols import Induction, Unknowns, Variable, parts_of, top_k_sum
+from riskmech.verify.kernel.symbols import (
+    List,
+    Variable,
+    folded,
+    parts_of,
+    top_k_sum,
+    with_functions,
+)
 from riskmech.verify.kernel.tracing import ACTIVE
 from riskmech.verify.numeric import Exact, is_true
 
@@ -233,7 +241,7 @@ def expect(function: Callable[..., Any], *distributions: Any) -> Any:
         return expect(partial(function, value), *others)
 
     if isinstance(first, Variable):
-        return first.expect(given)
+        return first.expect(Pure(given))
     if not hasattr(first, "lottery"):
         raise InputError(f"expect was given {a_type(first)}; give it distributions")
     return sum(chance * given(value) for chance, value in first.lottery)
@@ -286,19 +294,16 @@ def fold(
     >>> print(verify.decide(lemma).status)
     decided
     """
-    state, ranges = start, checks.listed(for_all, "for_all")
+    ranges = checks.listed(for_all, "for_all")
     if not all(isinstance(own, Real | Whole) for own in ranges):
         raise InputError("for_all holds something else than a domain; use Real() or Whole()")
-    for part in parts_of(items):
-        if isinstance(part, Unknowns):
-            state = Induction(step, state, part, invariant, ranges).result()
-        else:
-            state = _remembering(step(state, part))
-    return state
+    if not isinstance(items, List):
+        return folded(step, start, items, invariant, ranges)
+    pure_step, first = Pure(step), with_functions(Pure, start)
 
+    def after(state: Any, item: Any) -> Any:
+        return with_functions(Pure, pure_step(state, item))
 
-def _remembering(state: Any) -> Any:
-    """A state whose functions compute each value once, since every step may call them twice."""
-    if isinstance(state, tuple):
-        return tuple(map(_remembering, state))
-    return cache(state) if callable(state) and not _on_symbols() else state
+    last = folded(after, first, items, Pure(invariant), ranges)
+    # On numbers, the functions of a state run only when they are called, which may be much later.
+    return with_functions(lambda own: Pure(own, step, start), last)

@@ -2,6 +2,7 @@
 
 import math
 import random
+import sys
 import threading
 import time
 from collections import Counter
@@ -19,9 +20,9 @@ from riskmech.model import checks
 from riskmech.model.errors import InputError
 from riskmech.solver.interrupts import GRACE
 from riskmech.verify.claims import Claim, Status, Verdict, require_claim
-from riskmech.verify.domains import ranges
+from riskmech.verify.domains import UnreadableError, ranges
 from riskmech.verify.drawing import observed, strategy, tested_range
-from riskmech.verify.kernel.tracing import NotSymbolicError
+from riskmech.verify.kernel.tracing import SYMPY_BRANCH, NotSymbolicError, branches_on_sympy
 from riskmech.verify.numeric import Judgement, run_case
 from riskmech.verify.timeouts import Stopped, within
 
@@ -84,7 +85,7 @@ def sample(claim: Claim, *, cases: int = 200, seed: int = 0, seconds: float = 30
     search = partial(_search, subject, cases, seed, time.monotonic() + seconds, log)
     try:
         finished = within(seconds + GRACE, search)
-    except NotSymbolicError as reason:
+    except (NotSymbolicError, UnreadableError) as reason:
         return Verdict(subject.name, Status.UNKNOWN, str(reason))
     if log.failed:
         return Verdict(subject.name, Status.REFUTED, "by a random case", (*log.failed[-1].items(),))
@@ -134,6 +135,11 @@ def _search(subject: Claim, cases: int, seed: int, deadline: float, log: _Log) -
         raise InputError(
             f"{subject.name} gives two answers for the same arguments; make it a pure function"
         ) from error
+    if log.passed and not log.failed and "sympy" in sys.modules:
+        arguments = log.passed[0][0]
+        has_symbols = any(getattr(own, "is_Symbol", False) is True for own in arguments.values())
+        if has_symbols or branches_on_sympy(partial(_judged, subject, arguments)):
+            raise NotSymbolicError(SYMPY_BRANCH)
     return True
 
 
@@ -143,6 +149,11 @@ def _judged(subject: Claim, arguments: dict[str, Any]) -> Judgement:
     except OverflowError:  # the case is beyond floats, and is not counted
         return Judgement(True, False)
     except Exception as error:
+        if isinstance(error, TypeError) and "complex" in str(error).lower():
+            reason = f"with {arguments} it takes a root of a negative number; narrow the domain"
+            raise NotSymbolicError(reason) from error
+        if isinstance(error, TypeError) and "truth value of Relational" in str(error):
+            raise NotSymbolicError(SYMPY_BRANCH) from error
         error.add_note(f"in {subject.name} with {arguments}")
         raise
 

@@ -166,7 +166,7 @@ NEEDS = {"reals": "x y", "utility": "x y u", "distribution": "x y d", "list": "x
     ("checker", "family"), [("prove", "reals"), *(("decide", family) for family in NEEDS)]
 )
 def test_verdicts_agree_with_exact_evaluation(checker, family, monkeypatch, pytestconfig):
-    monkeypatch.setattr(proofs, "objection", lambda _: None)
+    monkeypatch.setattr(proofs, "objection", lambda *_: None)
     monkeypatch.setattr(proofs, "counterexample", lambda _: None)
     rng, seen = random.Random(family), Counter()
     points = [exact_point(rng) for _ in range(150)]

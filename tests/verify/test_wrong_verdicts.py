@@ -3,9 +3,11 @@
 import contextlib
 import itertools
 import math
+import os
 import subprocess
 import sys
 import time
+import types
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
@@ -339,3 +341,297 @@ def test_a_claim_about_every_function_is_refuted_with_one():
     f, d, a = dict(verify.decide(sharper_than_markov).counterexample).values()
     sizes = [(chance, abs(f(x))) for chance, x in d.lottery]
     assert a * sum(p for p, size in sizes if size >= a) > 0.999 * sum(p * size for p, size in sizes)
+
+
+def hole(y):
+    """False only near 37."""
+    return at_most(1, (y - 37) ** 2)
+
+
+def serves_everyone(make_sale):
+    @claim(bids=AnyList(Real(0, 1)))
+    def everyone_is_served(bids):
+        sale = make_sale()
+        served, total = fold(
+            lambda s, bid: (s[0] + sale() * bid, s[1] + bid),
+            (0, 0),
+            bids,
+            invariant=lambda s: equal(*s),
+        )
+        return equal(served, total)
+
+    return everyone_is_served
+
+
+def stock_in_a_nonlocal(stock=10**6):
+    def sale():
+        nonlocal stock
+        stock -= 1
+        return int(stock >= 0)
+
+    return sale
+
+
+def stock_in_a_global():
+    globals()["STOCK"] = 10**6
+    return sell_from_the_global
+
+
+def sell_from_the_global():
+    global STOCK
+    STOCK -= 1
+    return int(STOCK >= 0)
+
+
+def stock_in(holder, take):
+    return lambda: (lambda held: lambda: int(take(held) >= 0))(holder())
+
+
+class Shop:
+    __slots__ = ("stock",)
+
+    def __init__(self):
+        self.stock = 10**6
+
+    def sell(self):
+        self.stock -= 1
+        return int(self.stock >= 0)
+
+
+def stock_on_a_class():
+    class Shelf:
+        stock = 10**6
+
+    def sale():
+        Shelf.stock -= 1
+        return int(Shelf.stock >= 0)
+
+    return sale
+
+
+STOCKS = {
+    "five units": lambda: stock_in_a_nonlocal(5),
+    "nonlocal": stock_in_a_nonlocal,
+    "global": stock_in_a_global,
+    "method": lambda: Shop().sell,
+    "class": stock_on_a_class,
+    "list": stock_in(lambda: list(range(-500, 500)), list.pop),
+    "array": stock_in(lambda: np.array([10**6]), lambda a: np.subtract(a, 1, out=a)[0]),
+    "counter": stock_in(lambda: itertools.count(10**6, -1), next),
+    "generator": stock_in(lambda: (10**6 - n for n in itertools.count()), next),
+    "attribute": stock_in(
+        lambda: types.SimpleNamespace(n=10**6), lambda s: setattr(s, "n", s.n - 1) or s.n
+    ),
+}
+
+
+@pytest.mark.parametrize("name", STOCKS)
+def test_a_step_with_a_side_effect_gives_no_pass(name):
+    subject = serves_everyone(STOCKS[name])
+    assert "side effect" in verify.decide(subject).detail
+    assert not verify.check(subject, cases=20)
+
+
+def test_the_cross_check_evaluates_the_proved_formula_on_long_lists_and_many_atoms(monkeypatch):
+    def sale():  # the environment is beyond the search for side effects
+        os.environ["STOCK"] = str(int(os.environ["STOCK"]) - 1)
+        return int(int(os.environ["STOCK"]) >= 0)
+
+    monkeypatch.setenv("STOCK", "0")
+    lists = serves_everyone(lambda: os.environ.update(STOCK="100") or sale)
+    atoms = claim(d=AnyDistribution())(
+        lambda d: os.environ.update(STOCK="20") or equal(expect(lambda x: sale() * x, d), d.mean)
+    )
+    for subject in (lists, atoms):
+        assert "the formula holds, but these numbers fail" in verify.decide(subject).detail
+
+
+@claim(d=AnyDistribution(), y=Real())
+def leaks_from_expect(d, y):
+    seen = []
+    expect(lambda x: seen.append(x) or x, d)
+    return equal(expect(lambda x: (x == 37) * (x - seen[0]), d), 0)
+
+
+@claim(xs=AnyList(Real(0, 1)))
+def leaks_from_a_step(xs):
+    seen = [0]
+    fold(lambda s, x: seen.append(x) or s, 0, xs, invariant=lambda s: s >= 0)
+    return at_most(len(seen) * seen[-1], 1000)
+
+
+@claim(xs=AnyList())
+def changes_before_a_state_is_called(xs):
+    level = 0
+    last = fold(
+        lambda f, x: lambda t: verify.if_else(x == 37, level, 0),
+        lambda t: 0,
+        xs,
+        invariant=lambda f, t: f(t) <= 0,
+        for_all=[Real()],
+    )
+    level = 1
+    return at_most(last(0), 0)
+
+
+@claim(x=Real(), cap=10)
+def below_a_cap(x, cap):
+    return at_most(x, cap)
+
+
+@claim(x=Real(), y=Real())
+def lends_its_variable(x, y):
+    use(below_a_cap.where(cap=x), x=x + 1)
+    return hole(y)
+
+
+@claim(x=Real(), y=Real())
+def closes_over_its_variable(x, y):
+    outer = x
+    use(claim(x=Real())(lambda x: at_most(x, outer)), x=x + 1)
+    return hole(y)
+
+
+@claim(f=verify.AnyFunction(), y=Real())
+def lends_its_function(f, y):
+    same = claim(f=verify.AnyFunction(), g=f)(lambda f, g: equal(f(0), g(0)))
+    use(same, f=lambda x: f(x) + 1)
+    return hole(y)
+
+
+@claim(y=Real(), slacks=(0, 1))
+def redefines_its_lemma(y, slacks):
+    for slack in slacks:
+        use(claim(x=Real())(lambda x: at_most(1, (x - 37) ** 2 + slack)), x=y)  # noqa: B023
+    return at_most(1, (y - 37) ** 2 + slacks[0])
+
+
+def hole_after(lemma, **arguments):
+    return claim(y=Real())(lambda y: use(lemma, **arguments) or hole(y))
+
+
+@claim(xs=AnyList(), y=Real())
+def starts_at_three(xs, y):
+    last = fold(lambda s, x: s, 3, xs, invariant=lambda s: all_of(0.1 * s > 0.3))
+    return verify.any_of(last > 3, hole(y))
+
+
+UNSOUND = {
+    "leak from expect": leaks_from_expect,
+    "leak from a step": leaks_from_a_step,
+    "late state": changes_before_a_state_is_called,
+    "lent variable": lends_its_variable,
+    "closed-over variable": closes_over_its_variable,
+    "lent function": lends_its_function,
+    "redefined lemma": redefines_its_lemma,
+    "rounded instance": hole_after(
+        claim(n=Whole())(lambda n: implies(0.1 * n > 4.8, n > 48)), n=48
+    ),
+    "overflowed instance": hole_after(claim(n=Whole())(lambda n: n**21 >= 0), n=np.int64(8)),
+    "rounded item": hole_after(
+        claim(n=Reals(1))(lambda n: implies(0.1 * n[0] > 4.8, n[0] > 48)), n=(48,)
+    ),
+    "rounded function": hole_after(
+        claim(f=verify.AnyFunction())(lambda f: implies(0.1 * f(0) > 4.8, f(0) > 48)),
+        f=lambda _: 48,
+    ),
+    "rounded start": starts_at_three,
+}
+
+
+@pytest.mark.parametrize("name", UNSOUND)
+def test_no_leak_and_no_false_instance_gives_a_proof(name):
+    assert not verify.decide(UNSOUND[name])
+    assert not verify.prove(UNSOUND[name])
+
+
+def test_each_lemma_of_a_loop_is_proved_as_it_stood():
+    assert verify.decide(redefines_its_lemma.where(slacks=(1, 2))).status == "decided"
+
+
+def test_facts_that_contradict_each_other_give_no_proof(monkeypatch):
+    monkeypatch.setattr("riskmech.verify.claims.membership", lambda *_: True)
+    verdict = verify.decide(hole_after(squares_grow, x=0.5))
+    assert (verdict.status, "contradict" in verdict.detail) == ("unknown", True)
+
+
+DOUBTFUL = {
+    "parity": claim(n=N)(lambda n: equal(n if n % 2 == 0 else 0, 0)),
+    "parity of a global": claim()(lambda: equal(N if N % 2 == 0 else 0, 0)),
+    "parity by truth": claim(n=N)(lambda n: equal(0 if n % 2 else n, 0)),
+    "truth of a global": claim()(lambda: equal(0 if N % 2 else N, 0)),
+    "log": claim(x=Real())(lambda x: at_most(verify.log(abs(x - 37)), x + 37)),
+    "pole beside exp": claim(x=Real())(lambda x: at_most(0, verify.exp(-x) / (x - 37) ** 2)),
+    "pole of a total": claim(xs=AnyList())(
+        lambda xs: at_most(0, 1 / (total(xs, lambda s: s >= 0) - 3737) ** 2)
+    ),
+    "refuted lemma": by_lemma(all_are_small, lambda x: at_most(x, 10**12 + verify.exp(-x))),
+    "needless refuted lemma": by_lemma(all_are_small, lambda x: x < x * x + 1),
+}
+
+
+@pytest.mark.parametrize("name", DOUBTFUL)
+def test_a_doubtful_claim_is_not_called_tested(name):
+    assert not verify.check(DOUBTFUL[name], cases=20)
+    assert "__bool__" not in vars(sympy.Expr)
+
+
+def test_errors_name_the_remedy():
+    root = claim()(lambda: equal(((X - 1) ** 0.5) ** 2, X - 1))
+    fixed = claim(x=X)(lambda x: at_most(0, ((x - 1) ** 0.5) ** 2))
+    ranged = fixed.where(x=Real())
+    for subject in (root, fixed, ranged):
+        assert "domain" in verify.check(subject).detail
+    assert "narrow the domain" in verify.sample(ranged).detail
+    assert "if_else" in verify.check(claim()(lambda: at_most(0, max(X, 1)))).detail
+    peek = claim(d=AnyDistribution(ANYWHERE))(lambda d: at_most(min(d.values), d.mean))
+    for checker in (verify.decide, verify.sample, verify.check):
+        assert "read it with expect" in checker(peek).detail
+    with pytest.raises(rm.InputError, match="read it with expect"):
+        _ = AnyDistribution().values
+
+
+@pytest.mark.parametrize(
+    ("factor", "status"),
+    [("1500.0", "decided"), ("250000.0", "decided"), ("1e9", "decided"), ("1.0", "decided")]
+    + [(f"({own})", "unknown") for own in ("1-1e-17", "1e4-1e-13", "1e9-1e-8", "1e6-1e-11")],
+)
+def test_a_claim_needs_no_source_file(factor, status):
+    subject = eval(f"claim(x=Real())(lambda x: at_most(x, {factor}*x))")
+    assert verify.decide(subject).status == status
+
+
+def test_a_claim_may_print_a_symbol_but_not_read_its_text():
+    @claim(x=Real())
+    def talks(x):
+        print(x, f"twice is {2 * x:.2f}", str(x))
+        return at_most(x, 2 * x)
+
+    reads = claim(x=Real())(lambda x: print(x) or at_most(int(str(x) == "37.0"), 0))
+    assert (verify.decide(talks).status, verify.decide(reads).status) == ("decided", "unknown")
+
+
+def test_a_verdict_shows_the_formula_that_was_proved():
+    @claim(xs=AnyList(), d=AnyDistribution(), c=OneOf(0, 0.5))
+    def shown(xs, d, c):
+        return at_most(-c, total(xs, lambda s: s >= 0) + d.mean)
+
+    sides = "(fold(from [0] to [state0[0] + item0] for item0 in xs)[0] + E[drawn0 for drawn0 in d])"
+    verdict = verify.decide(shown)
+    assert verdict.formula == f"0 <= {sides}\n(-1/2) <= {sides}"
+    assert f"formula: 0 <= {sides}; " in str(verdict)
+
+
+def test_a_state_with_exponentially_many_outcomes_is_still_cross_checked():
+    @claim(ds=AnyList(AnyDistribution()))
+    def sums_grow(ds):
+        after = fold(
+            lambda f, d: lambda t: expect(lambda x: f(t + x), d),
+            lambda t: t,
+            ds,
+            invariant=lambda f, t: t <= f(t),
+            for_all=[Real()],
+        )
+        return at_most(0, after(0))
+
+    assert verify.decide(sums_grow).status == "decided"

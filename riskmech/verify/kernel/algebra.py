@@ -73,7 +73,7 @@ class Algebra:
     def _require(self, relation: str, value: Any, action: str) -> None:
         if not self.holds(relation, value):
             sign = "not positive" if relation == "<" else "negative"
-            refuse(f"it may {action} {value} where that is {sign}")
+            refuse(f"it may {action} {value} where that is {sign}; narrow the domain, or use abs")
 
     def _power(self, base: Any, exponent: Any) -> Any:
         self._require_small(exponent, *(exponent * own.exp for own in base.atoms(self.sympy.Pow)))

@@ -8,6 +8,7 @@ import hashlib
 import math
 import numbers
 import operator
+import sys
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from fractions import Fraction
@@ -17,7 +18,16 @@ import numpy as np
 from attrs import frozen
 
 from riskmech.model.errors import a_type
-from riskmech.verify.kernel.tracing import ACTIVE, active, is_exact, refuse
+from riskmech.verify.kernel.tracing import (
+    ACTIVE,
+    Obstacle,
+    Scope,
+    Trace,
+    active,
+    is_exact,
+    is_printing,
+    refuse,
+)
 
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": operator.add,
@@ -37,8 +47,20 @@ class Node:
     datum: Any = None
     """What else the operation needs, such as a number's value or a variable's domain."""
     key: bytes = b""
-    bound: frozenset[int] = frozenset()
-    """The depths of the enclosing expectations and folds whose variables it mentions."""
+    bound: frozenset[Scope] = frozenset()
+    """The enclosing expectations and folds whose variables it mentions."""
+    owner: Trace | None = None
+
+
+def require_in_scope(symbol: Any, *ended: Scope | None) -> None:
+    """Refuse a symbol of another claim, or of an expectation or a fold that has ended."""
+    trace = active()
+    if symbol.owner is not trace or symbol.bound.difference(trace.scopes, ended):
+        refuse(
+            "a symbol is used outside the function that was given it; return it, or pass it as an "
+            "argument, and to a lemma through use",
+            Obstacle.SUSPECT,
+        )
 
 
 _N = TypeVar("_N", bound=Node)
@@ -50,14 +72,17 @@ def node(
     *arguments: Node,
     datum: Any = None,
     label: object = None,
-    bound: frozenset[int] = frozenset(),
-    binds: int | None = None,
+    bound: frozenset[Scope] = frozenset(),
+    binds: Scope | None = None,
 ) -> _N:
     """A node. Its key covers the `repr` of `label`, or else of `datum`."""
-    text = repr((operation, datum if label is None else label, sorted(bound), binds))
+    for own in arguments:
+        require_in_scope(own, binds)
+    depths = sorted(own.depth for own in bound), binds and binds.depth
+    text = repr((operation, datum if label is None else label, depths))
     key = hashlib.blake2b(b"".join([text.encode(), *(own.key for own in arguments)])).digest()
     mentioned = bound.union(*(own.bound for own in arguments)) - {binds}
-    return kind(operation, arguments, datum, key, mentioned)
+    return kind(operation, arguments, datum, key, mentioned, active())
 
 
 def term(operation: str, *arguments: Any) -> "Term":
@@ -118,7 +143,11 @@ class Term(_Number):
     def _refuse(self, *_: Any) -> NoReturn:
         refuse("it needs a symbol's value; use verify's if_else, maximum, minimum, exp and log")
 
-    __bool__ = __float__ = __hash__ = __format__ = __str__ = _refuse
+    def __format__(self, _: str = "") -> str:
+        return "<a symbol>" if is_printing(sys._getframe(1)) else self._refuse()
+
+    __bool__ = __float__ = __hash__ = _refuse
+    __str__ = __format__
 
 
 class Condition(_Number):

@@ -107,7 +107,8 @@ class Prover:
             if code.search(code(cases), self.deadline) is None:
                 continue
             if code.points or code.folds:
-                raise NotSymbolicError(UNDEFINED[operation], Obstacle.PERHAPS_UNDEFINED)
+                reason = f"{UNDEFINED[operation]}; rule that out by a domain, premise or invariant"
+                raise NotSymbolicError(reason, Obstacle.SUSPECT)
             reason = f"{UNDEFINED[operation]}, as it does somewhere in its domain"
             raise NotSymbolicError(reason, Obstacle.UNDEFINED)
         return code.search(code.z3.Not(code(goal.statement)), self.deadline)
@@ -124,8 +125,6 @@ class Prover:
     def _established(self, fold: Node) -> Assumed | None:
         induction, facts = fold.datum[0], self.trace.facts
         key = fold.key, self.caps
-        if run(self.trace, induction.as_node).key != fold.key:  # its functions are called again
-            refuse("a fold reads a variable that changes later; bind it, as in lambda s, x, p=p:")
         if key not in self._inductions:
             self._inductions[key] = False  # so that its own proof cannot assume it
             name = f"before {fold.key.hex()}"
@@ -170,7 +169,7 @@ def _after_a_step(induction: Induction, name: str, symbols: Symbols) -> Conditio
 
 def _has_invariant(induction: Induction, state: Any, name: str, symbols: Symbols) -> Condition:
     """The invariant, and x = x for each part of the state, which must therefore be defined."""
-    values = induction.values(state, symbols.of(f"{name} at", ANY_REAL))
+    values = [own.value for own in induction.values(state, symbols.of(f"{name} at", ANY_REAL))]
     partial_values = [own for own in values if any(map(is_partial, post_order(own)))]
     holds = induction.invariant(state, *symbols.of(f"{name} any", induction.for_all))
     return connective("and", holds, *(comparison("==", own, own) for own in partial_values))

@@ -117,13 +117,13 @@ def atoms_needed(claim: Condition, name: str) -> int | None:
         if not part.bound and not isinstance(part, Condition):
             fixed.add(part.key)
             return True
-        return not (part.operation == "expect" and part.datum == name) and all(
+        return not (part.operation == "expect" and part.datum[0] == name) and all(
             map(fix, part.arguments)
         )
 
     for own in post_order(claim, into_folds=True):
         parts = [argument for argument in own.arguments if affine[argument.key]]
-        is_own = own.operation == "expect" and own.datum == name
+        is_own = own.operation == "expect" and own.datum[0] == name
         held = parts if is_own else _nonlinear_parts(own, parts)
         if not all(map(fix, held)):
             return None

@@ -14,8 +14,8 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
-from functools import partial
-from typing import Any, NoReturn
+from functools import cache, partial
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from attrs import Factory, evolve, frozen
 
@@ -28,6 +28,7 @@ from riskmech.verify.domains import (
     Real,
     Reals,
     Whole,
+    no_attribute,
 )
 from riskmech.verify.kernel.nodes import (
     Condition,
@@ -39,11 +40,14 @@ from riskmech.verify.kernel.nodes import (
     connective,
     node,
     post_order,
+    require_in_scope,
     term,
 )
-from riskmech.verify.kernel.tracing import active, floats_in, is_short, refuse
+from riskmech.verify.kernel.tracing import ACTIVE, Scope, Trace, active, floats_in, is_short, refuse
 
-Depths = frozenset[int]
+_N = TypeVar("_N", bound=Node)
+
+Scopes = frozenset[Scope]
 
 ANY_REAL = Real(-math.inf)
 
@@ -66,17 +70,16 @@ class Function(_Opaque):
     """An unknown function. The one named "U" is the utility."""
 
     name: str
-    bound: Depths = frozenset()
+    bound: Scopes = frozenset()
+    owner: Trace = Factory(active)
 
     def __call__(self, *values: Any) -> Term:
         """Its value."""
+        require_in_scope(self)
         if self.name == "U":
             (amount,) = values
             return term("U", amount)
         return node(Term, "apply", *map(as_term, values), datum=self.name, bound=self.bound)
-
-
-UTILITY = Function("U")
 
 
 @frozen(eq=False)
@@ -86,15 +89,30 @@ class Variable(_Opaque):
     name: str
     each: Any
     atoms: tuple[tuple[Any, Any], ...] | None
-    bound: Depths = frozenset()
+    bound: Scopes = frozenset()
+    owner: Trace = Factory(active)
 
     def expect(self, function: Callable[[Any], Any]) -> Term:
         """E function(X)."""
         if self.atoms is not None:
             return as_term(sum(chance * as_term(function(value)) for chance, value in self.atoms))
-        with _binder() as depth:
-            body = as_term(function(Symbols().of("drawn", self.each, frozenset({depth}))))
-        return node(Term, "expect", body, datum=self.name, bound=self.bound, binds=depth)
+        return self._bind(Term, "expect", lambda value: as_term(function(value)))
+
+    def every(self, condition: Callable[[Any], Condition]) -> Condition:
+        """The condition that another holds at each atom."""
+        if self.atoms is not None:
+            return connective("and", *(condition(value) for _, value in self.atoms))
+        return self._bind(Condition, "every", condition)
+
+    def _bind(self, kind: type[_N], operation: str, function: Callable[[Any], Node]) -> _N:
+        require_in_scope(self)
+        with _binder() as scope:
+            drawn = Symbols().of(f"drawn {scope.depth}", self.each, frozenset({scope}))
+            body, facts = captured(partial(function, drawn))
+        datum = self.name, self.each, scope
+        bind = partial(node, datum=datum, label=self.name, bound=self.bound, binds=scope)
+        active().facts += [bind(Condition, "every", own) for own in facts if scope in own.bound]
+        return bind(kind, operation, body)
 
     @property
     def mean(self) -> Term:
@@ -105,6 +123,8 @@ class Variable(_Opaque):
         """Pr[X ≥ level]."""
         return self.expect(lambda value: comparison("<=", level, value))
 
+    __getattr__ = no_attribute
+
 
 @frozen(eq=False)
 class Unknowns:
@@ -112,7 +132,8 @@ class Unknowns:
 
     name: str
     each: Any
-    bound: Depths = frozenset()
+    bound: Scopes = frozenset()
+    owner: Trace = Factory(active)
 
 
 @frozen(eq=False)
@@ -144,7 +165,7 @@ class Symbols:
     """The names of the abstract distributions made so far."""
     scalars: list[Term] = Factory(list)
 
-    def of(self, name: str, domain: Any, bound: Depths = frozenset()) -> Any:
+    def of(self, name: str, domain: Any, bound: Scopes = frozenset()) -> Any:
         """The symbol for any member of a domain."""
         match domain:
             case Real() | Whole():
@@ -157,7 +178,7 @@ class Symbols:
             case tuple():
                 return tuple(self.of(f"{name}[{j}]", own, bound) for j, own in enumerate(domain))
             case AnyUtility():
-                return UTILITY
+                return Function("U")
             case AnyFunction():
                 return Function(f"the function {name}")
             case AnyList(each) if self.length is not None:
@@ -195,9 +216,8 @@ def membership(value: Any, domain: Any) -> Condition:
             return as_condition(True)
         case AnyFunction(), _ if callable(value):
             return as_condition(True)
-        case AnyDistribution(each), Variable(atoms=atoms):
-            inside = (membership(own, each) for _, own in atoms or ())
-            return connective("and", atoms is not None, *inside)
+        case AnyDistribution(each), Variable() as variable:
+            return variable.every(partial(membership, domain=each))
         case AnyList(each), List() | tuple() | list():
             parts = parts_of(value)
             inside = (
@@ -222,13 +242,27 @@ def is_whole(value: Term) -> bool:
 
 
 @contextmanager
-def _binder() -> Iterator[int]:
+def _binder() -> Iterator[Scope]:
     trace = active()
-    trace.depth += 1
+    trace.scopes.append(scope := Scope(len(trace.scopes)))
     try:
-        yield trace.depth - 1
+        yield scope
     finally:
-        trace.depth -= 1
+        trace.scopes.pop()
+        trace.facts = [own for own in trace.facts if scope not in own.bound]
+
+
+class Body(NamedTuple):
+    """What a function returned on symbols, and the instances of lemmas that it used."""
+
+    value: Any
+    facts: list[Condition]
+
+
+def captured(work: Callable[[], Any]) -> Body:
+    """The body of a function of no arguments."""
+    known = len(active().facts)
+    return Body(work(), active().facts[known:])
 
 
 @frozen(eq=False)
@@ -242,45 +276,84 @@ class Induction:
     for_all: tuple[Any, ...]
     value_key: bytes = b""
     """Two folds with the same key have the same result, whatever their invariants."""
+    traced: tuple[Scope, list[Body], Body, list[Body], Body] | None = None
+    """The bodies of the start's parts, of the step, of the next parts, and of the invariant."""
 
     def state(self, part: Callable[..., Term]) -> Any:
         """A state like the start, whose part j is `part(j)`, or the function `part(j, ·)`."""
         like = [
             partial(part, j) if callable(own) else part(j)
-            for j, own in enumerate(_state_parts(self.start))
+            for j, own in enumerate(state_parts(self.start))
         ]
         return tuple(like) if isinstance(self.start, tuple) else like[0]
 
-    def unknown_state(self, name: str, bound: Depths = frozenset()) -> Any:
+    def unknown_state(self, name: str, bound: Scopes = frozenset()) -> Any:
         """Any state. Its parts are unknown functions, of no argument or of one."""
         return self.state(lambda j, *at: Function(f"{name} {j}", bound)(*at))
 
-    def values(self, state: Any, at: Term) -> list[Term]:
+    def values(self, state: Any, at: Term) -> list[Body]:
         """A term for each part of a state, with its functions applied to `at`."""
-        parts, like = _state_parts(state), _state_parts(self.start)
+        parts, like = state_parts(state), state_parts(self.start)
         if list(map(callable, parts)) != list(map(callable, like)):
             refuse("a fold's step returns a state of another shape than the start")
-        return [as_term(own(at) if callable(own) else own) for own in parts]
+        return [captured(partial(_part_at, own, at)) for own in parts]
 
     def result(self) -> Any:
-        """The final state."""
-        return results(self.as_node())
-
-    def as_node(self) -> Node:
-        """The fold's node, which holds its start and its step at an unknown state."""
-        with _binder() as depth:
-            inside, symbols = frozenset({depth}), Symbols()
-            state = self.unknown_state(f"state {depth}", inside)
-            at = symbols.of("at", ANY_REAL, inside)
-            after = self.step(state, symbols.of(f"item {depth}", self.items.each, inside))
-            parts = [*self.values(self.start, at), *self.values(after, at)]
-            holds = as_condition(self.invariant(state, *symbols.of("any", self.for_all, inside)))
+        """The final state. Its node holds the start, and the step at an unknown state."""
+        require_in_scope(self.items)
+        with _binder() as scope:
+            depth, inside = scope.depth, frozenset({scope})
+            symbol = partial(Symbols().of, bound=inside)
+            state, at = (
+                self.unknown_state(f"state {depth}", inside),
+                symbol(f"at {depth}", ANY_REAL),
+            )
+            after, facts = captured(
+                partial(self.step, state, symbol(f"item {depth}", self.items.each))
+            )
+            starts, nexts = self.values(self.start, at), self.values(after, at)
+            others = symbol(f"any {depth}", self.for_all)
+            holds = captured(lambda: as_condition(self.invariant(state, *others)))
+            require_in_scope(holds.value)
         items = node(
             Node, "items", datum=(self.items.name, self.items.each), bound=self.items.bound
         )
-        value_key = node(Node, "fold", *parts, items, binds=depth).key
-        recipe, label = evolve(self, value_key=value_key), (holds.key, depth)
-        return node(Node, "fold", *parts, items, datum=(recipe, depth), label=label, binds=depth)
+        fold = partial(
+            node, Node, "fold", *(own.value for own in starts + nexts), items, binds=scope
+        )
+        traced = scope, starts, Body(None, facts), nexts, holds
+        recipe = evolve(self, value_key=fold().key, traced=traced)
+        # The invariant and the lemmas may mention variables that the value does not.
+        aside = [
+            holds.value,
+            *facts,
+            *(own for body in (*starts, *nexts, holds) for own in body.facts),
+        ]
+        bound = frozenset[Scope]().union(*(own.bound for own in aside))
+        return results(fold(datum=(recipe, depth), label=(holds.value.key, depth), bound=bound))
+
+
+def _part_at(part: Any, at: Term) -> Term:
+    return as_term(part(at) if callable(part) else part)
+
+
+def folded(
+    step: Callable[..., Any], state: Any, items: Any, invariant: Callable[..., Any], for_all: Any
+) -> Any:
+    """The state after a step for each single item, and an induction for each unknown stretch."""
+    for part in parts_of(items):
+        if isinstance(part, Unknowns):
+            state = Induction(step, state, part, invariant, for_all).result()
+        else:  # on numbers, a function computes each value once, since a step may call it twice
+            state = step(state, part) if ACTIVE.get() else with_functions(cache, step(state, part))
+    return state
+
+
+def with_functions(change: Callable[[Any], Any], state: Any) -> Any:
+    """A state with each of its functions changed."""
+    if isinstance(state, tuple):
+        return tuple(with_functions(change, own) for own in state)
+    return change(state) if callable(state) else state
 
 
 def results(fold: Node) -> Any:
@@ -290,7 +363,8 @@ def results(fold: Node) -> Any:
     )
 
 
-def _state_parts(state: Any) -> tuple[Any, ...]:
+def state_parts(state: Any) -> tuple[Any, ...]:
+    """The values and functions in a fold's state."""
     return state if isinstance(state, tuple) else (state,)
 
 

@@ -3,7 +3,7 @@
 *Branches.*
 A symbol refuses whatever needs its value, such as `if` or `float`. That is not enough, because a
 refusal can be caught. So the run is also void if any exception passed through the user's code, or
-if that code compared a sympy symbol with `==`, which sympy answers by spelling and not by value.
+if that code put `==` or `if` on a sympy symbol, which sympy answers by spelling and not by value.
 
 *Floats.*
 The literal 0.1 stands for 1/10. The float `1 - 0.5**60` is 1.0, and a proof about 1.0 is no proof
@@ -18,23 +18,30 @@ import linecache
 import math
 import operator
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from decimal import Decimal
 from enum import Enum, auto
 from fractions import Fraction
 from functools import lru_cache
 from types import CodeType, FrameType
 from typing import Any, NoReturn, TypeVar
 
-from attrs import Factory, define
+from attrs import Factory, define, frozen
 
 from riskmech.model.errors import RiskmechError
 
 _T = TypeVar("_T")
 
-_LIBRARIES = sys.stdlib_module_names | {"riskmech", "attr", "mpmath", "numpy", "scipy", "sympy"}
+LIBRARIES = sys.stdlib_module_names | {"riskmech", "attr", "mpmath", "numpy", "scipy", "sympy"}
+
+SYMPY_BRANCH = "it branches on a sympy symbol; use the domain Real or Whole, equal and if_else"
+
+_WATCHERS, _WATCHERS_LOCK = list[None](), threading.Lock()
+"""An entry for each run, on any thread, that is inside `watching_truth`."""
 
 
 class Obstacle(Enum):
@@ -44,8 +51,8 @@ class Obstacle(Enum):
     """z3 has no way to state the claim."""
     UNDEFINED = auto()
     """The claim is undefined somewhere in its domain."""
-    PERHAPS_UNDEFINED = auto()
-    """It may be, as far as z3 knows its functions and folds."""
+    SUSPECT = auto()
+    """It may be undefined, has a side effect or uses a false lemma, so a test can only refute."""
     UNCONFIRMED = auto()
     """z3 has an exact counterexample, which does not fail on numbers."""
     HIDDEN_ROUNDING = auto()
@@ -62,7 +69,14 @@ class NotSymbolicError(RiskmechError, TypeError):
         self.obstacle = obstacle
 
 
-@define
+@frozen(eq=False)
+class Scope:
+    """One run of the function in an expectation or a fold. Its variables exist only inside it."""
+
+    depth: int
+
+
+@define(eq=False, repr=False)
 class Trace:
     """What the symbolic runs of one claim have met."""
 
@@ -72,12 +86,15 @@ class Trace:
     """The floats that Python's compiler computed where the claim was stated."""
     inexact_floats: list[float] = Factory(list)
     """The floats that were met and are no exact decimals. They allow no proof."""
-    lemmas: list[Any] = Factory(list)
+    prove: Callable[[Any], list[Any]] = lambda _: []
+    """The formulas of a lemma's cases, once they are proved, and otherwise none."""
+    grounds: list[str | NotSymbolicError] = Factory(list)
+    """What the lemmas rest on, or why they are not proved."""
     facts: list[Any] = Factory(list)
-    """The instances of those lemmas."""
+    """The instances of proved lemmas."""
     refusals: list[str] = Factory(list)
-    depth: int = 0
-    """How many expectations and folds enclose the code that is running."""
+    scopes: list[Scope] = Factory(list)
+    """The expectations and folds that enclose the code that is running."""
 
 
 ACTIVE: ContextVar[Trace | None] = ContextVar("the trace", default=None)
@@ -88,27 +105,35 @@ def active() -> Trace:
     return ACTIVE.get() or refuse("a symbol was used outside the call that made it")
 
 
-def refuse(reason: str) -> NoReturn:
+def refuse(reason: str, obstacle: Obstacle | None = None) -> NoReturn:
     """Give up on a claim, in a way that catching the error does not undo."""
     asked_by_sympy = _package(sys._getframe(1).f_back) == "sympy"  # it probes what it is handed
     if (trace := ACTIVE.get()) and not asked_by_sympy:
         trace.refusals.append(reason)
-    raise NotSymbolicError(reason)
+    raise NotSymbolicError(reason, obstacle)
+
+
+@contextmanager
+def paused(watcher: Any = None, trace: Trace | None = None) -> Iterator[None]:
+    """Set aside the run in progress, for plain Python or for another run."""
+    token, before = ACTIVE.set(trace), sys.gettrace()
+    sys.settrace(watcher)
+    try:
+        yield
+    finally:
+        sys.settrace(before)
+        ACTIVE.reset(token)
 
 
 def run(trace: Trace, work: Callable[[], _T]) -> _T:
     """The result of some code of a claim, on symbols."""
-    token, debugger = ACTIVE.set(trace), sys.gettrace()
-    sys.settrace(_on_call)
     try:
-        result = work()
+        with paused(_on_call, trace):
+            result = work()
     except NotSymbolicError:
         raise
     except (TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
         raise NotSymbolicError(f"it cannot be run on symbols: {error}") from error
-    finally:
-        sys.settrace(debugger)
-        ACTIVE.reset(token)
     if trace.refusals:
         raise NotSymbolicError(trace.refusals[0])
     return result
@@ -121,15 +146,64 @@ def _package(frame: FrameType | None) -> str:
 
 
 def _on_call(frame: FrameType, event: str, _: Any) -> Any:
-    if _package(frame) not in _LIBRARIES:
+    if _package(frame) not in LIBRARIES:
         frame.f_trace_lines = False
         return _in_users_code
-    compares = frame.f_code.co_name in ("__eq__", "__ne__") and _package(frame) == "sympy"
-    if compares and _package(frame.f_back) not in _LIBRARIES:
-        sides = frame.f_locals.values()
-        if any(getattr(side, "free_symbols", None) for side in sides):
-            active().refusals.append("it branches on a sympy symbol; use equal and if_else")
+    if _asks_sympy(frame):
+        active().refusals.append(SYMPY_BRANCH)
     return None
+
+
+def _asks_sympy(frame: FrameType) -> bool:
+    """Whether a call is that of `==` or `if` on a sympy symbol, in the user's code."""
+    compares = frame.f_code.co_name in ("__eq__", "__ne__") and _package(frame) == "sympy"
+    if not (compares or frame.f_code is _truth.__code__) or _package(frame.f_back) in LIBRARIES:
+        return False
+    return any(getattr(side, "free_symbols", None) for side in frame.f_locals.values())
+
+
+def _truth(expression: Any) -> bool:
+    return not hasattr(expression, "__len__") or len(expression) > 0
+
+
+@contextmanager
+def watching_truth() -> Iterator[None]:
+    """Make `if` on a sympy expression a call that can be seen, with Python's usual answer."""
+    if (sympy := sys.modules.get("sympy")) is None or not hasattr(sympy, "Expr"):
+        yield
+        return
+    try:
+        with _WATCHERS_LOCK:
+            _WATCHERS.append(None)
+            sympy.Expr.__bool__ = _truth
+        yield
+    finally:
+        with _WATCHERS_LOCK:
+            _WATCHERS.pop()
+            if not _WATCHERS:
+                del sympy.Expr.__bool__
+
+
+def branches_on_sympy(work: Callable[[], object]) -> bool:
+    """Whether some code of a claim, on numbers, applies `==` or `if` to a sympy symbol."""
+    answers = set()
+    with watching_truth(), paused(lambda frame, *_: answers.add(_asks_sympy(frame))):
+        work()
+    return True in answers
+
+
+def is_printing(frame: FrameType) -> bool:
+    """Whether running code is inside the brackets of a call of `print`."""
+    steps = [
+        own for own in dis.get_instructions(frame.f_code) if None not in (own.positions or [None])
+    ]
+    spans = {own.offset: (at[::2], at[1::2]) for own in steps if (at := own.positions)}
+    starts = {spans[own.offset][0] for own in steps if own.argval == "print"}
+    now = max((offset for offset in spans if offset <= frame.f_lasti), default=0)
+    calls = (spans[own.offset] for own in steps if own.opname.startswith("CALL"))
+    return any(
+        start in starts and start <= spans[now][0] <= spans[now][1] <= end for start, end in calls
+    )
 
 
 def _in_users_code(frame: FrameType, event: str, detail: Any) -> Any:
@@ -143,9 +217,6 @@ def _in_users_code(frame: FrameType, event: str, detail: Any) -> Any:
 
 MOST_DIGITS = 12
 """A float with more significant digits than this is taken to be rounded."""
-
-LARGEST_UNSEEN = 1000
-"""With no source to read, a constant up to this counts if its text is as short as its digits."""
 
 MOST_EXPONENT = 100
 """The largest exponent that is worked out exactly: of a constant, of a symbol for z3, or of e."""
@@ -259,8 +330,19 @@ def _is_written(instruction: dis.Instruction, file: str) -> bool:
             exact = list(_values(ast.parse(text, mode="eval").body, text))
             return all(Fraction(repr(number)) in exact for number in numbers)
         return False
-    spare = end - start - len(repr(instruction.argval))
-    return spare <= 2 and all(is_short(own) and abs(own) <= LARGEST_UNSEEN for own in numbers)
+    # With no source to read, the text must be too short to hide a term that was rounded away.
+    spare = min(_longest_literal(own) - len(repr(own)) for own in numbers)
+    return end - start <= len(repr(instruction.argval)) + spare and all(
+        is_short(own) and abs(own) < 10**MOST_DIGITS for own in numbers
+    )
+
+
+def _longest_literal(number: float) -> int:
+    """One less than the length of the shortest sum that rounds to a number, like 1e6+1e-11."""
+    exact = Decimal(repr(number)).normalize()
+    sign, digits, exponent = exact.as_tuple()
+    plain = min(len(f"{exact:f}".lstrip("-0")), len(digits) + len(f"e{exponent}"))
+    return sign + max(plain, 1) + len(f"1e{exact.adjusted() - 16}") - (not number)
 
 
 def _values(tree: ast.expr, text: str) -> Iterator[Fraction]:
