@@ -126,7 +126,7 @@ LONG = (8, 16, 32, 64, 128)
 """The lengths of the lists at some further random points."""
 
 MOST_OPERATIONS = 20_000
-"""A long list is left out if the formula takes more operations on it, as with 2ⁿ outcomes."""
+"""The cases share so many operations on a long list. One that needs more is left out."""
 
 SIDES_AGREE = 1e-6
 """A formula and its claim on numbers agree if their sides differ by at most this share."""
@@ -166,19 +166,19 @@ def _points(
         yield case | drawn, end is None and not symbols
 
 
-def _long_points(formula: Formula, rng: random.Random) -> Iterator[tuple[dict[str, Any], bool]]:
+def _long_points(formula: Formula, rng: random.Random, count: int) -> Iterator[dict[str, Any]]:
     """Random arguments with long lists and many atoms, where the formula can be evaluated."""
     ranged = {name: own for name, own in formula.case.items() if isinstance(own, SYMBOLIC)}
     has_sizes = any(isinstance(own, AnyList | AnyDistribution) for own in ranged.values())
     for size in LONG if has_sizes else ():
         drawn = {name: draw(own, rng, None, size) for name, own in ranged.items()}
         try:
-            _evaluator(formula, drawn, MOST_OPERATIONS)(formula.body.value)
+            _evaluator(formula, drawn, MOST_OPERATIONS / count)(formula.body.value)
         except RecursionError:
             return
         except _FAILURES:
             continue
-        yield formula.case | drawn, True
+        yield formula.case | drawn
 
 
 def _is_symbol(value: Any) -> bool:
@@ -219,16 +219,25 @@ def objection(subject: Claim, proved: list[Formula]) -> Verdict | None:
     for formula in proved:
         if not any(isinstance(own, SYMBOLIC) or _is_symbol(own) for own in formula.case.values()):
             continue  # with nothing to vary, the run on symbols was the run on numbers
-        for point in itertools.chain(
-            _points(formula.case, rng, len(proved)), _long_points(formula, rng)
-        ):
-            if (found := _objection_at(subject, formula, *point)) is not None:
+        short = (
+            _objection_at(subject, formula, *own) for own in _points(formula.case, rng, len(proved))
+        )
+        long = (
+            _objection_at(subject, formula, own, True, is_long=True)
+            for own in _long_points(formula, rng, len(proved))
+        )
+        for found in itertools.chain(short, long):
+            if found is not None:
                 return found
     return None
 
 
 def _objection_at(
-    subject: Claim, formula: Formula, arguments: dict[str, Any], is_random: bool
+    subject: Claim,
+    formula: Formula,
+    arguments: dict[str, Any],
+    is_random: bool,
+    is_long: bool = False,
 ) -> Verdict | None:
     statement, value = formula.body.value, _evaluator(formula, arguments)
     has_symbols = any(map(_is_symbol, formula.case.values()))
@@ -239,8 +248,8 @@ def _objection_at(
             return None if has_symbols else bool(value(statement))
         return None
 
-    try:
-        if not run_case(subject, arguments).holds:
+    try:  # Where rounding breaks the formula on a long list, fractions would grow beyond reach.
+        if (not is_long or truth()) and not run_case(subject, arguments).holds:
             # If the formula fails on these floats too, rounding or the proof is at fault.
             status = Status.REFUTED if truth() else Status.UNKNOWN
             detail = f"{DISAGREEMENT}: the formula holds, but these numbers fail"
@@ -296,6 +305,9 @@ def _evaluator(
             return as_number(own.datum)
         if own.operation == "amount" and parts[0] < 0:
             raise ValueError("a negative amount")
-        return _OPERATIONS[own.operation](*parts)
+        result = _OPERATIONS[own.operation](*parts)
+        if most < math.inf and not math.isfinite(result):
+            raise OverflowError
+        return result
 
     return formula.at(arguments, rule)

@@ -635,3 +635,12 @@ def test_a_state_with_exponentially_many_outcomes_is_still_cross_checked():
         return at_most(0, after(0))
 
     assert verify.decide(sums_grow).status == "decided"
+
+
+@pytest.mark.parametrize(
+    ("each", "step"),
+    [(Whole(2), lambda s, x: s * s + x), (Real(0, 1), lambda s, x: s * s / (2 + x))],
+)
+def test_a_long_list_that_is_beyond_floats_does_not_stop_a_proof(each, step):
+    subject = claim(xs=AnyList(each))(lambda xs: fold(step, 1, xs, invariant=lambda s: s > 0) > 0)
+    assert verify.decide(subject).status == "decided"

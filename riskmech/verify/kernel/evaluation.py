@@ -105,19 +105,25 @@ class Evaluation:
             }
             return evolve(self._inside(scope), values=self.values | functions)
 
-        def part(bodies: list[Body], here: Evaluation, j: int, *at: Any) -> Any:
-            if at:
-                here = evolve(here, done=self.done.new_child())
-                here = here.given(f"at {scope.depth}", ANY_REAL, *at)
-            return here.of(bodies[j])
+        def part(
+            bodies: list[Body], here: Evaluation, known: dict[Any, Any], j: int, *at: Any
+        ) -> Any:
+            if not at:
+                return here.of(bodies[j])
+            # Each value is worked out once, since every step may call a function twice.
+            key = None if self.on_numbers else (j, as_term(*at).key, *active().scopes)
+            if key is None or key not in known:
+                fresh = evolve(here, done=self.done.new_child())
+                known[key] = fresh.given(f"at {scope.depth}", ANY_REAL, *at).of(bodies[j])
+            return known[key]
 
         def after(state: Any, item: Any) -> Any:
             here = at_state(state).given(f"item {scope.depth}", fold.items.each, item)
             here.of(step)
-            return fold.state(partial(part, nexts, here))
+            return fold.state(partial(part, nexts, here, {}))
 
         def invariant(state: Any, *others: Any) -> Any:
             return at_state(state).given(f"any {scope.depth}", fold.for_all, others).of(holds)
 
-        start = fold.state(partial(part, starts, self._inside(scope)))
+        start = fold.state(partial(part, starts, self._inside(scope), {}))
         return folded(after, start, items, invariant, fold.for_all)
