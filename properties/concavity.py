@@ -1,4 +1,7 @@
-"""What concavity alone gives, for all sizes: Lemmas 2.1, 3.1, 3.5 and 4.5."""
+"""What concavity alone gives, for all sizes: Lemmas 3.5 and 4.5.
+
+Lemmas 2.1 and 3.1 are proved in theory/concave.py, and have further checks here.
+"""
 
 from functools import partial
 from itertools import accumulate, pairwise
@@ -30,15 +33,6 @@ VARIABLES = distributions()
 ROUNDING = 1e-9
 
 
-@supports("Lemma 2.1", by="decided", control={"factor": NEARLY}, whole=True)
-@claim(u=AnyUtility(), extra=AnyDistribution(), pair=AnyDistribution((Real(), Real())), factor=1)
-def money_adds_less_to_a_dominant_variable(u, extra, pair, factor):
-    """Dominance is modelled as a coupling: `pair` is any joint distribution of (Y₂, Y₁ − Y₂)."""
-    richer = expect(lambda x, y: u(x + y[0] + y[1]) - u(y[0] + y[1]), extra, pair)
-    poorer = expect(lambda x, y: u(x + y[0]) - u(y[0]), extra, pair)
-    return at_most(richer + u(extra.mean), factor * poorer + u(extra.mean))
-
-
 @supports("Lemma 2.1", by="tested", control={"dominates": lambda a, b: a.mean >= b.mean}, cases=50)
 @claim(first=VARIABLES, second=VARIABLES, dominates=paper.dominates)
 def dominance_is_an_ordered_coupling(first, second, dominates):
@@ -54,29 +48,12 @@ def dominance_is_an_ordered_coupling(first, second, dominates):
     return bool(dominates(first, second)) == ordered
 
 
-@supports("Lemma 3.1", by="decided", control={"u": convex}, whole=True)
-@claim(u=AnyUtility(), k=Whole(1), rest=AnyList(), x=Real(), y=Real(), dx=Real(), dy=Real())
-def top_k_is_symmetric_monotone_and_submodular(u, k, rest, x, y, dx, dy):
-    """For any two amounts among any number. Submodularity is stated as decreasing differences.
-
-    That is equivalent to the form with joins and meets, which `top_k_is_submodular` checks.
-    """
-
-    def f(*two):
-        return top_k_utility(u, k, rest + two)
-
-    return all_of(
-        equal(f(x, y), f(y, x)),
-        at_most(f(x, y), f(x + dx, y)),
-        at_most(f(x + dx, y + dy) + f(x, y), f(x + dx, y) + f(x, y + dy)),
-    )
-
-
 @supports(
     "Lemma 3.1", by="decided tested", control={"u": convex, "k": 2, "x": Reals(2), "y": Reals(2)}
 )
 @claim(u=AnyUtility(), k=OneOf(1, 2, 3, 4), x=Reals(4), y=Reals(4))
 def top_k_is_submodular(u, k, x, y):
+    """The form with joins and meets, for four amounts."""
     join, meet = map(maximum, x, y), map(minimum, x, y)
     return at_most(
         top_k_utility(u, k, join) + top_k_utility(u, k, meet),

@@ -1,7 +1,9 @@
-"""The inequalities that certificates rest on (docs/proofs.md), for all sizes."""
+"""The inequalities that certificates rest on (docs/proofs.md), for all sizes.
+
+The CRRA tilt is in theory/tilt.py.
+"""
 
 import math
-from types import SimpleNamespace
 
 import numpy as np
 from hypothesis import strategies as st
@@ -24,12 +26,9 @@ from riskmech.verify import (
     if_else,
     implies,
     maximum,
-    use,
 )
 
 SIGNED = Real(-math.inf)
-NO_SALE = SimpleNamespace(lottery=((1, (0, 0)),))
-"""One sure profile, with no revenue and no tilt. It spares a control a long search."""
 PAYMENTS = st.lists(st.floats(0.01, 100), min_size=1, max_size=6)
 
 
@@ -123,47 +122,3 @@ def the_tilt_bounds_a_cara_seller(a, equivalent, tilted, factor):
     loss = expect(lambda own: exp(a * (equivalent - own[0]) - own[1]), tilted)
     bound = expect(lambda own: a * own[0] + own[1], tilted)
     return implies(loss <= 1, at_most(a * equivalent, factor * bound))
-
-
-@supports("CRRA tilt", by="decided", control={"factor": NEARLY})
-@claim(weight=Real(0, 1), y=SIGNED, z=SIGNED, factor=1)
-def step_the_exponential_is_convex(weight, y, z, factor):
-    mixed = exp(weight * y + (1 - weight) * z)
-    return at_most(mixed, factor * (weight * exp(y) + (1 - weight) * exp(z)))
-
-
-@supports(
-    "CRRA tilt",
-    by="decided",
-    control={"factor": NEARLY, "order": 0.5, "prior": NO_SALE},
-    whole=True,
-    uses=[step_the_exponential_is_convex],
-)
-@claim(
-    order=Real(0, 1, strict=True),
-    equivalent=Real(),
-    mean=Real(),
-    prior=AnyDistribution((Real(), SIGNED)),
-    factor=1,
-)
-def the_tilt_bounds_a_crra_seller(order, equivalent, mean, prior, factor):
-    """E_P r^α ≤ e^(α·s(E_Q R) − α·s(CE)), whose logarithm is the bound with Rényi's divergence.
-
-    `prior` is the distribution under P of (s(R), log r), and r = 0 is a limit of these.
-    `order` is α, `equivalent` is s(CE) and `mean` is s(E_Q R). By their definitions, e^tilted and
-    e^loss each have the mean 1, and the premise asks only that of their mixture.
-    """
-
-    def tilted(own):
-        return own[1] + own[0] - mean
-
-    def loss(own):
-        return order / (1 - order) * (equivalent - own[0])
-
-    def mixed(own):
-        """The exponent is α·(log r + s(CE) − s(E_Q R))."""
-        use(step_the_exponential_is_convex.claim, weight=order, y=tilted(own), z=loss(own))
-        return exp(order * tilted(own) + (1 - order) * loss(own))
-
-    gain = expect(lambda own: order * exp(tilted(own)) + (1 - order) * exp(loss(own)), prior)
-    return implies(gain <= 1, at_most(expect(mixed, prior), factor))
