@@ -1,4 +1,4 @@
-"""What concavity gives: Lemmas 2.1 and 3.1, and the first step of Lemma E.3."""
+"""What concavity gives: Lemmas 2.1 and 3.1."""
 
 import itertools
 from fractions import Fraction
@@ -12,21 +12,14 @@ from properties.theory.basics import (
     U,
     a,
     b,
-    c,
     i,
     increments,
     indicator,
     j,
-    p,
     pointwise,
-    q,
-    r,
     rising,
-    s,
     scale,
-    starts_at_zero,
     t,
-    times,
     top_rule,
     top_shape,
     x,
@@ -42,7 +35,6 @@ from riskmech.verify.theory import (
     all_of,
     any_of,
     assume,
-    average,
     define,
     function,
     if_else,
@@ -267,85 +259,3 @@ def top_k_utility_is_monotone_and_submodular(factor=1):
     monotone, submodular = claim.parts
     together, apart = submodular.parts
     return prove(implies(premise, all_of(monotone, together <= factor * apart)), _submodularity())
-
-
-# Lemma E.3.
-
-payment = function("X", [INTEGER, OMEGA])
-soft = recursion(
-    "soft",
-    [i, t, s],
-    U(s),
-    lambda earlier: (1 - t) * earlier(t, s) + t * E(lambda w: earlier(t, s + payment(i, w))),
-)
-"""E U(s + the sum of i independent payments), when each offer is made with the chance t."""
-_IS_CHANCE = all_of(t >= 0, t <= 1)
-
-
-@cache
-def _thinning():
-    """From a revenue r ≤ s, the thinned offers add t times what all the offers add from s."""
-    signs = assume("no payment is negative", payment(i, w) >= 0)
-    known = all_of(_IS_CHANCE, r >= 0, r <= s)
-
-    def step(h, ih):
-        new = payment(h, w)
-        stay, sale = soft(h, t, r) - U(r), soft(h, t, r + new) - U(r)
-        full = soft(h, 1, s + new) - U(s)
-        each = prove(
-            implies(known, t * full <= (1 - t) * stay + t * sale),
-            *(ih(s=s + new), ih(r=r + new, s=s + new), signs(i=h), adds_less(a=r, b=s, x=new)),
-            _mixes(
-                a=soft(h, 1, s + new) - U(s + new),
-                b=stay,
-                c=soft(h, t, r + new) - U(r + new),
-                p=U(s + new) - U(s),
-                q=U(r + new) - U(r),
-            ),
-        )
-        return [unfold(soft(h + 1, t, r), soft(h + 1, 1, s)), average(each, w)]
-
-    added = induct(
-        implies(known, t * (soft(i, 1, s) - U(s)) <= soft(i, t, r) - U(r)),
-        i,
-        [unfold(soft(0, 1, s), soft(0, t, r)), times(p=t, a=soft(0, 1, s), b=U(s))],
-        step,
-    )
-    return prove(
-        implies(_IS_CHANCE, t * soft(n, 1, 0) <= soft(n, t, 0)),
-        *(added(i=n, r=0, s=0), assume("there are n offers", n >= 0)),
-        *(starts_at_zero, times(p=t, a=U(0), b=0)),
-    )
-
-
-_mixes = prove(
-    implies(
-        all_of(_IS_CHANCE, t * a <= b, t * a <= c, p <= q), t * (a + p) <= (1 - t) * b + t * (c + q)
-    ),
-    scale(p=1 - t, a=t * a),
-    scale(p=t, a=t * a + p, b=c + q),
-)
-
-
-def _thinning_models(theorem):
-    payments = [(0, 3, 1), (2, 0, 5), (0, 1, 4)]
-
-    def value(utility, chance):
-        chances = [1 - chance, *(chance * own for own in _CHANCES)]
-        laws = [
-            paper.JointLaw([(own,) for own in (0, *row)], list(map(float, chances))).marginals[0]
-            for row in payments
-        ]
-        return paper.expected_top_k(utility, None, laws)
-
-    for utility in UTILITIES:
-        meanings = {OMEGA: _CHANCES, U: utility, n: 3, payment: lambda at, w: payments[at % 3][w]}
-        numbers = value(utility, 1) / 3, value(utility, Fraction(1, 3))
-        yield Model(meanings), zip(theorem.statement.parts, numbers, strict=True)
-
-
-@proves("Lemma E.3", control={"loss": Fraction(299, 100)}, models=_thinning_models, whole=False)
-def step_thinning_by_three_keeps_a_third(loss=3):
-    """Soft prices that make each offer with the chance 1/3 keep 1/3 of the expected utility."""
-    third = Fraction(1, 3)
-    return prove(soft(n, 1, 0) / loss <= soft(n, third, 0), _thinning()(t=third))
