@@ -28,7 +28,7 @@ STATEMENTS = {
     "Lemma 4.1": "Rounds keep (1 − 1/e)γ(k) of the Poisson limit",
     "Lemma 4.2": "The soft mechanism on copies keeps 1 − 1/e − ε",
     "Lemma 4.3": "In the limit, every sale has the same distribution of payment",
-    "Lemma 4.4": "Stopping the copies at k sales keeps γ(k)",
+    "Lemma 4.4": "Stopping L rounds of copies at k sales keeps (1 − 2k²/L)·γ(k), which tends to γ(k)",
     "Lemma 4.5": "Losing a share of revenue loses at most that share of utility",
     "Theorem 3": "For i.i.d. buyers, one sequence reaches (1 − ε)(1 − 1/e)γ(k)",
     "Lemma B.1": "For i.i.d. buyers, some optimal BIC mechanism is symmetric",

@@ -20,7 +20,6 @@ from riskmech.mechanisms.adaptive import AdaptivePrices
 from riskmech.mechanisms.menus import Menu
 from riskmech.mechanisms.posted import PostedPrices, RandomPrices, sale_chances
 from riskmech.model import checks
-from riskmech.model.arrays import Floats
 from riskmech.model.display import MOST_PARTS, figure, printable
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError
@@ -37,8 +36,7 @@ from riskmech.model.instance import (
 from riskmech.model.revenue import Evidence, RevenueLaw
 from riskmech.model.tolerances import NEGLIGIBLE_CHANCE
 from riskmech.model.utility import CARA, Linear, Utility
-from riskmech.probability.band import lower_band
-from riskmech.sampling_error import fitted_turnout, sorted_sample
+from riskmech.sampling_error import fitted_turnout, observations
 from riskmech.solving import solve
 
 try:
@@ -274,11 +272,11 @@ def _offered_prices(design: Design[Any]) -> list[float]:
     return sorted(prices - {np.inf})
 
 
-def _origin(design: Design[Any], sample: Floats | None) -> str:
+def _origin(design: Design[Any], observed: Distribution) -> str:
     """The legend of a design's prices, which says if its buyers are not those of the sample."""
-    if sample is None or not isinstance(design.instance, Auction):
+    if not isinstance(design.instance, Auction):
         return "prices offered"
-    turnouts = [fitted_turnout(own.distribution, sample) for own in design.instance.buyer_classes]
+    turnouts = [fitted_turnout(own.distribution, observed) for own in design.instance.buyer_classes]
     if len(turnouts) > 1 or turnouts[0] is None:
         return "prices offered, which were not fitted to these bids"
     return f"prices offered, for a turnout of {turnouts[0]:g}".removesuffix(", for a turnout of 1")
@@ -300,7 +298,7 @@ def demand_curve(
     Parameters
     ----------
     bids : Bids or iterable of float
-        The sample. A `Bids` that holds no sample of values is drawn with no band, and says so.
+        The sample. Shares and first-price bids are drawn with no band, and say so.
     design : Design, optional
         A design of fixed or random prices, each of which is marked. The legend says if it is for
         a turnout below 1, or for other bids.
@@ -326,12 +324,12 @@ def demand_curve(
     >>> [line.get_ydata()[-2].round(2).item() for line in ax.lines]  # at the price 30
     [0.33, 0.18]
     """
-    sample, confidence = sorted_sample(bids), checks.fraction(confidence, "confidence")
+    data, confidence = observations(bids), checks.fraction(confidence, "confidence")
     offers = [] if design is None else _offered_prices(design)
-    if sample is None:
-        observed, label = cast(Bids, bids).distribution, "estimate (no sample of values, no band)"
-    else:
-        observed, label = Distribution.from_samples(sample), f"{len(sample):,} bids"
+    observed, band = data.distribution, data.band(confidence)
+    label = f"{data.size:,} {'bids' if data.kind == 'values' else data.kind.replace('-', ' ')}"
+    if band is None:
+        label = "estimate (no sample of values, no band)"
     last = observed.support[observed.at_least(observed.support) >= 1 - LAST_QUANTILE][-1]
     high = 1.05 * max([last, *offers]) or 1.0
     shown = observed.support[observed.support <= high]
@@ -340,15 +338,15 @@ def demand_curve(
     shares = observed.at_least(prices)
     ax = _styled_axes(ax, "price", "chance that a buyer accepts")
     ax.step(prices, shares, where="pre", color="C0", label=label)
-    if sample is not None:
-        least = lower_band(sample, confidence).at_least(prices)
+    if band is not None:
+        least = band.at_least(prices)
         edge = f"lower band, {100 * confidence:.10g}% confidence at all prices"
         ax.step(prices, least, where="pre", color="C0", linestyle="--", linewidth=1, label=edge)
         ax.fill_between(prices, least, shares, step="pre", color="C0", alpha=0.15, linewidth=0)
     if design is not None and offers:
         heights = observed.at_least(np.array(offers))
         ax.vlines(offers, 0, heights, color="C1", linewidth=0.8)
-        ax.scatter(offers, heights, s=25, color="C1", zorder=3, label=_origin(design, sample))
+        ax.scatter(offers, heights, s=25, color="C1", zorder=3, label=_origin(design, observed))
     ax.set(xlim=(0, high), ylim=(0, 1.02))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(loc="best", fontsize="small")

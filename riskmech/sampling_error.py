@@ -1,8 +1,8 @@
 """What a design that was fitted to a sample earns on the distribution behind the sample.
 
 **The floor.** With the stated confidence, the true distribution dominates the band of
-`probability.band`. On that one event, every mechanism whose profit never falls when a value rises
-earns at least what it earns on the band. So it does not matter that the sample chose the mechanism.
+`probability.observations`. On that one event, every mechanism whose profit never falls when a value
+rises earns at least what it earns on the band. So it does not matter that the data chose it.
 
 **The estimate.** The bootstrap treats the sample as the truth. It designs again on resamples, and
 compares what those designs promise with what they earn on the sample.
@@ -21,7 +21,6 @@ from riskmech.io.bids import Bids
 from riskmech.mechanisms.posted import PostedPrices, RandomPrices
 from riskmech.mechanisms.standard import SecondPrice
 from riskmech.model import checks
-from riskmech.model.arrays import Floats
 from riskmech.model.display import Tabular, figure, figure_above, figure_below
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import InputError, a_type
@@ -29,7 +28,7 @@ from riskmech.model.instance import Auction, Scenarios, buyers_with
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
 from riskmech.model.tolerances import AGREEMENT
-from riskmech.probability.band import lower_band
+from riskmech.probability.observations import KINDS, Kind, Observations
 
 HANDFUL = 5
 """The most observations that count as a handful."""
@@ -41,8 +40,10 @@ FRAGILE_SHARE = 0.5
 """A design rests on observations if it keeps less than this share of its worth without them."""
 
 NO_SAMPLE = (
-    "the data are shares, offers, censored bids or counts above 10,000,000, and not a sample "
-    "of values"
+    "the data are shares, weights or counts above 10,000,000, and not a sample of known size"
+)
+NO_BAND = (
+    "the value behind a first-price bid depends on the density of the bids, which no sample bounds"
 )
 MOVING_TOGETHER = (
     "the bids move together within {0!r}, and neither the claim nor the floor allows for that; "
@@ -66,7 +67,7 @@ class OutOfSample(Tabular):
     confidence : float
         The least probability with which the floor holds.
     observations : int
-        The size of the sample, or 0 if the data are not a sample of values.
+        The size of the sample, or 0 if the data are shares or weights.
     reason : str or None
         Why there is no floor, or None if there is one.
     estimate : float or None
@@ -74,6 +75,8 @@ class OutOfSample(Tabular):
         and the buyers come from the sample. It is an estimate, with no guarantee.
     warnings : tuple of str
         What else to know, such as that the design rests on a handful of observations.
+    kind : str
+        The kind of data, as in `Bids.kind`.
     assumptions : str
         What the floor and the estimate take for granted.
 
@@ -94,6 +97,7 @@ class OutOfSample(Tabular):
     estimate: float | None
     warnings: tuple[str, ...]
     assumptions: str
+    kind: Kind = "values"
 
     def _rows(self) -> list[tuple[str, str]]:
         floor = f"none: {self.reason}"
@@ -102,7 +106,7 @@ class OutOfSample(Tabular):
                 f"{figure_below(self.floor)} ({100 * self.confidence:.10g}% confidence, "
                 f"from {_observations(self.observations)})"
             )
-        rows = [("out-of-sample floor", floor)]
+        rows = [("data taken for", KINDS[self.kind]), ("out-of-sample floor", floor)]
         if self.estimate is not None:
             rows.append(("corrected for optimism", f"{figure(self.estimate)} (an estimate)"))
         if self.floor is not None or self.estimate is not None:
@@ -126,8 +130,11 @@ def out_of_sample(
 ) -> OutOfSample:
     """A floor on a design's true certainty equivalent, although it was fitted to a sample.
 
-    The bids and the buyers' values are taken to be independent draws from one unknown
-    distribution. There is a floor for fixed or random prices offered from the highest down, and
+    The values behind the data and the buyers' values are taken to be independent draws from one
+    unknown distribution. `read_bids` gives the data for offers, censored bids, winning prices and
+    first-price bids; the last have no floor.
+
+    There is a floor for fixed or random prices offered from the highest down, and
     for `SecondPrice`, if nothing sells below the cost. For any other mechanism the result says why
     there is none. The estimate and the warnings apply to every mechanism for an `Auction`.
 
@@ -181,49 +188,58 @@ def out_of_sample(
         raise InputError("redesign must be a function; pass one such as design_posted_prices")
     confidence, turnout = checks.fraction(confidence, "confidence"), checked_turnout(turnout)
     resamples, source = checks.whole(resamples, "resamples"), checks.generator(rng)
-    sample = sorted_sample(bids)
-    size = 0 if sample is None else len(sample)
-    blank = OutOfSample(None, confidence, size, None, None, (), _assumptions(turnout))
-    auction = design.instance
-    reason: str | None
-    if sample is None:
+    data, auction = observations(bids), design.instance
+    blank = OutOfSample(
+        None, confidence, data.size, None, None, (), _assumptions(data, turnout), data.kind
+    )
+    if isinstance(bids, Bids) and (column := bids._moving_within) and isinstance(auction, Auction):
+        blank = evolve(blank, warnings=(MOVING_TOGETHER.format(column),))
+    if redesign is not None and not data.size:
+        blank = evolve(
+            blank, warnings=(*blank.warnings, f"there is no estimate, since {NO_SAMPLE}")
+        )
+    if data.kind == "shares" or (data.kind == "values" and not data.size):
         return evolve(blank, reason=NO_SAMPLE)
     if isinstance(auction, Scenarios):
         return evolve(blank, reason="values move together here; use replay on sales held out")
-    if isinstance(bids, Bids) and (column := bids._moving_within):
-        blank = evolve(blank, warnings=(MOVING_TOGETHER.format(column),))
     if not isinstance(auction, Auction):
         return evolve(blank, reason="a market has values for several items, not one sample")
     if len(auction.buyer_classes) > 1:
         reason = "the buyers have different distributions, so one sample does not describe them all"
         return evolve(blank, reason=reason)
-    fitted = fitted_turnout(auction.buyers[0].values, sample)
+    fitted = fitted_turnout(auction.buyers[0].values, data.distribution)
     if fitted is not None and not math.isclose(fitted, turnout, rel_tol=AGREEMENT):
         return evolve(
             blank,
             reason=f"the design is for a turnout of {fitted:.12g}, not {turnout:.12g}, or for "
             "other bids; pass the turnout and the bids that it was made from",
         )
-
-    floor, reason = None, _why_not_monotone(design.mechanism, auction.cost)
-    if reason is None:
-        on_band = _earned(auction, design.mechanism, lower_band(sample, confidence), turnout)
-        if on_band.evidence is Evidence.SAMPLED:
-            reason = "the mechanism is too large to evaluate except by sampling"
-        else:
-            floor = max(0.0, float(on_band.certainty_equivalent_interval[0]))
-    estimate = None
-    if redesign is not None:
-        kept = _share_kept(auction, sample, turnout, redesign, resamples, source)
-        estimate = kept * design.certainty_equivalent
-    warnings = blank.warnings + _fragility(design, auction, sample)
+    found = _with_floor(blank, auction, design.mechanism, data, turnout)
+    if redesign is not None and data.size:
+        kept = _share_kept(auction, data, turnout, redesign, resamples, source)
+        found = evolve(found, estimate=kept * design.certainty_equivalent)
+    warnings = found.warnings + _fragility(design, auction, data)
     warnings += (NOT_FITTED,) if fitted is None else ()
-    if floor is not None and floor > (bound := design.certainty_equivalent_bound):
+    if found.floor is not None and found.floor > (bound := design.certainty_equivalent_bound):
         warnings += (
             f"the floor is above the design's own bound of {figure_above(bound)}, so these bids "
             "are higher than the values that it was made for; design again from them",
         )
-    return evolve(blank, floor=floor, reason=reason, estimate=estimate, warnings=warnings)
+    return evolve(found, warnings=warnings)
+
+
+def _with_floor(
+    blank: OutOfSample, auction: Auction, mechanism: Mechanism, data: Observations, turnout: float
+) -> OutOfSample:
+    """A result with its floor, or with the reason why there is none."""
+    if (band := data.band(blank.confidence)) is None:
+        return evolve(blank, reason=NO_BAND if data.size else NO_SAMPLE)
+    if reason := _why_not_monotone(mechanism, auction.cost):
+        return evolve(blank, reason=reason)
+    on_band = _earned(auction, mechanism, band, turnout)
+    if on_band.evidence is Evidence.SAMPLED:
+        return evolve(blank, reason="the mechanism is too large to evaluate except by sampling")
+    return evolve(blank, floor=max(0.0, float(on_band.certainty_equivalent_interval[0])))
 
 
 def checked_turnout(given: float) -> float:
@@ -234,24 +250,29 @@ def checked_turnout(given: float) -> float:
     return turnout
 
 
-def sorted_sample(bids: Bids | Iterable[float]) -> Floats | None:
-    """The observations in ascending order, or None if the data are not a sample of values."""
+def observations(bids: Bids | Iterable[float]) -> Observations:
+    """The data of a file, or a plain sample of values."""
     if isinstance(bids, Distribution):
         raise InputError(
             "a Distribution does not know how many observations it came from; pass the bids "
             "themselves, or the result of read_bids"
         )
     if isinstance(bids, Bids):
-        return None if bids.sample is None else np.sort(bids.sample)
+        own = bids.distribution
+        return bids._observed or Observations("shares", own.support, own.masses, own.masses)
     values, present = checks.observed(bids, "bids")
     if not present.any():
         raise InputError("there are no bids; pass the sample that the design was made from")
-    return np.sort(values[present])
+    distinct, counts = np.unique(values[present], return_counts=True)
+    return Observations("values", distinct, np.zeros(len(distinct)), counts.astype(float))
 
 
-def _assumptions(turnout: float) -> str:
+def _assumptions(data: Observations, turnout: float) -> str:
+    drawn = "bids" if data.kind == "values" else "the values behind the data"
     coming = "every buyer comes" if turnout == 1 else f"each buyer comes with chance {turnout:g}"
-    return f"bids and buyers' values are independent draws from one distribution, and {coming}"
+    counted = "; the counts are taken for people, one draw each" * data.has_counts
+    alike = "and buyers' values are independent draws from one distribution"
+    return f"{drawn} {alike}, and {coming}{counted}"
 
 
 def _with_values(auction: Auction, values: Distribution) -> Auction:
@@ -265,18 +286,17 @@ def _earned(
     return evaluate(_with_values(auction, values.thinned(turnout)), mechanism)
 
 
-def fitted_turnout(values: Distribution, sample: Floats) -> float | None:
-    """The turnout at which `values` comes from an ascending sample, or None if it does at none.
+def fitted_turnout(values: Distribution, observed: Distribution) -> float | None:
+    """The turnout at which `values` comes from those observed, or None if it does at none.
 
     Coarsening keeps the demand at each value that it keeps, and thinning scales it.
     """
     prices = values.support[values.support > 0]
     if not prices.size:
-        return None if sample[-1] else 1.0
-    if not np.isin(prices, sample).all():
+        return None if observed.values[-1] else 1.0
+    if not np.isin(prices, observed.support).all():
         return None
-    shares = (len(sample) - np.searchsorted(sample, prices)) / len(sample)
-    scales = values.at_least(prices) / shares
+    scales = values.at_least(prices) / observed.at_least(prices)
     is_thinning = np.allclose(scales, min(scales[0], 1.0), rtol=AGREEMENT, atol=0)
     return float(scales[0]) if is_thinning else None
 
@@ -304,20 +324,19 @@ def _why_not_monotone(mechanism: Mechanism, cost: float) -> str | None:
 
 def _share_kept(
     auction: Auction,
-    sample: Floats,
+    data: Observations,
     turnout: float,
     redesign: Callable[[Auction], Design[Any]],
     resamples: int,
     source: np.random.Generator,
 ) -> float:
     """What designs for resamples earn on the sample, as a share of what they promise."""
-    observed = Distribution.from_samples(sample)
-    has_added_zero = sample[0] > 0 and auction.prices[0] == 0
+    observed = data.distribution
+    has_added_zero = observed.values[0] > 0 and auction.prices[0] == 0
     points = max(2, len(auction.prices) - int(has_added_zero))
     promised = earned = 0.0
     for _ in range(resamples):
-        counts = source.multinomial(len(sample), observed.masses)
-        values = Distribution.from_weights(observed.support, counts)
+        values = data.resampled(source).distribution
         if len(values.values) > points:
             values = values.coarsened(points)
         again = redesign(_with_values(auction, values.thinned(turnout)))
@@ -328,8 +347,10 @@ def _share_kept(
     return earned / promised if promised else 1.0
 
 
-def _fragility(design: Design[Any], auction: Auction, sample: Floats) -> tuple[str, ...]:
+def _fragility(design: Design[Any], auction: Auction, data: Observations) -> tuple[str, ...]:
     """A warning if lowering the few highest observations to the next takes most of the worth."""
+    order = np.argsort(data.each(data.vouched_for))
+    sample, written = data.each(data.vouched_for)[order], data.each(data.amounts)[order]
     size, worth = len(sample), design.certainty_equivalent
     if size <= HANDFUL:
         return (f"the design rests on {_observations(size)}; collect more bids",)
@@ -347,7 +368,7 @@ def _fragility(design: Design[Any], auction: Auction, sample: Floats) -> tuple[s
         return ()
     count = next(c for c in range(1, handful + 1) if worth_without(c) < FRAGILE_SHARE * worth)
     which = "it" if count == 1 else "them"
-    amounts = ", ".join(map(figure, sample[: -1 - count : -1].tolist()))
+    amounts = ", ".join(map(figure, written[: -1 - count : -1].tolist()))
     return (
         f"the design rests on {_observations(count)} of {size:,} ({amounts}): without {which}, "
         f"the mechanism is worth {figure(worth_without(count))}, not {figure(worth)}; "

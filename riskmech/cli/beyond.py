@@ -50,6 +50,7 @@ class Replay(Tabular):
 
     def _note(self) -> str:
         return (
+            "data taken for buyers' values, sale by sale\n"
             f"scenarios: {len(scenarios_of(self.design.instance))}, fitted to {self.fitted:,} "
             f"sales; the replay is on the other {self.replayed.samples:,}\n"
             f"out-of-sample floor for this design: {figure_below(self.floor)} "
@@ -80,7 +81,7 @@ def as_json_data(bids: rm.Bids | None, beyond: rm.OutOfSample | Replay | None) -
     """The account of a file of bids, and what a design is worth beyond them."""
     if bids is None or beyond is None:
         return {}
-    bulky = attrs.filters.exclude("distribution", "sales", "_counted", "_moving_within")
+    bulky = attrs.filters.exclude("distribution", "sales", "_observed", "_moving_within")
     account = {"bids": attrs.asdict(bids, filter=bulky)}
     if isinstance(beyond, rm.OutOfSample):
         return account | {"out_of_sample": attrs.asdict(beyond)}

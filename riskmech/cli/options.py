@@ -61,6 +61,15 @@ class ColumnOptions:
     censored_column: Annotated[Text, Option(help="Yes or no: is the bid only a lower bound?")] = (
         None
     )
+    refused_column: Annotated[Text, Option(help="How many refused, beside how many accepted.")] = (
+        None
+    )
+    asked: Annotated[int | None, Option(help="The counts are how many of so many would buy.")] = (
+        None
+    )
+    kind: Annotated[Text, Option(help="values, winning-prices or first-price-bids.")] = None
+    bidders: Annotated[int | None, Option(help="Bidders in each past auction, for --kind.")] = None
+    bidders_column: Annotated[Text, Option(help="Or the column with that number.")] = None
     sale_column: Annotated[Text, Option(help="Tells past sales apart, to fit scenarios.")] = None
 
 
@@ -118,7 +127,8 @@ def bids_source(path: Path) -> Any:
 
 def reading_options(*groups: ColumnOptions | TableOptions) -> dict[str, Any]:
     """The options of `read_bids` that a command was given."""
-    given = {name: own for group in groups for name, own in attrs.asdict(group).items() if own}
+    given = {name: own for group in groups for name, own in attrs.asdict(group).items()}
+    given = {name: own for name, own in given.items() if own or type(own) is int}
     conditions: dict[str, list[str]] = {}
     for condition in given.pop("where", ()):
         name, equals, value = condition.partition("=")
@@ -204,6 +214,8 @@ def _from_bids(path: Path, options: SaleOptions) -> Source:
     utility = _utility(options.buyer_utility, "--buyer-utility")
     count = buyer_count(options.buyers, "--buyers")
     reading = reading_options(options.columns, options.table)
+    if reading.get("kind") == "first-price-bids":
+        reading["utility"] = utility
     bids = rm.read_bids(bids_source(path), sale=reading.pop("sale_column", None), **reading)
     for line in str(bids).splitlines():
         report(f"{path}: {line.strip()}")

@@ -2,32 +2,32 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
-from riskmech.io.cells import MOST_ROWS, plain
+from riskmech.io.cells import Cell, folded
 from riskmech.io.columns import Columns, listed, read_columns, several
-from riskmech.io.files import located, shortlist
+from riskmech.io.files import located
+from riskmech.io.keys import highest_rows, is_no_key, merged_keys, moving_within, past_sales
 from riskmech.io.layout import Request
+from riskmech.io.meaning import Meaning, unused_columns
 from riskmech.io.sheets import ONE_COLUMN, Source, source_name
-from riskmech.model.arrays import Floats, Ints
+from riskmech.model.arrays import Floats
 from riskmech.model.distribution import Distribution
 from riskmech.model.errors import FileError, InputError
-from riskmech.model.fitting import move_together
-
-ROUNDED_SHARES = 0.025
-"""Shares that were rounded for a table may miss a sum of 1 by this much."""
+from riskmech.model.utility import Utility
+from riskmech.probability.observations import KINDS, Kind, Observations
 
 _REASONS = {
     "missing_value": "with no value",
     "missing_key": "with no key",
+    "one_bidder": "with fewer than two bidders",
     "totals": "of totals",
     "filtered": "not chosen",
     "skipped": "skipped",
 }
-_NO_KEY = frozenset(["", "NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "-"])
 
 
 @frozen
@@ -37,28 +37,32 @@ class Bids:
     Attributes
     ----------
     distribution : Distribution
-        The empirical distribution.
+        The distribution of the values behind the data.
     rows : int
         The rows of data, not counting blank ones, the header or a title.
     values : int
-        How many values the distribution is made of, after `highest_per` and counts.
+        How many observations the distribution is made of, after `highest_per` and counts.
     missing_value : int
-        Rows left out because they have no value.
+        Rows left out because they have no value, count or answer.
     missing_key : int
         Rows left out because a column of `highest_per` is empty.
     totals : int
         Rows left out because they hold a total, a mean or the like.
     read_as : str
-        The column, encoding, delimiter and decimal mark that were used, and any columns of numbers
-        that may be counts but were not used.
+        The column, encoding, delimiter and decimal mark that were used, and any columns that
+        could change the meaning of the file but were not used, each with its option.
     left_out : dict of str to tuple of int
         The numbers of the rows left out, from 1 at the top of the file, under each reason that
-        applies: `missing_value`, `missing_key`, `totals`, `filtered` (by `where`) and `skipped`.
+        applies: `missing_value`, `missing_key`, `one_bidder`, `totals`, `filtered` (by `where`)
+        and `skipped`.
     notes : tuple of str
         What was read but deserves a look, such as a bid that equals the sum of the others.
     sales : tuple of tuples of float, or None
         If `sale` named a column, the values of each past sale, in the order of the file. A sale
         whose rows have no value is an empty tuple.
+    kind : str
+        What the file was taken for: "values", "shares", "offers", "censored-bids",
+        "winning-prices" or "first-price-bids".
 
     Examples
     --------
@@ -81,26 +85,25 @@ class Bids:
     read_as: str
     left_out: dict[str, tuple[int, ...]] = field(factory=dict, eq=False)
     notes: tuple[str, ...] = field(default=(), eq=False)
-    _counted: tuple[Floats, Floats] | None = field(default=None, eq=False)
+    _observed: Observations | None = field(default=None, eq=False)
     sales: tuple[tuple[float, ...], ...] | None = field(default=None, eq=False, kw_only=True)
+    kind: Kind = field(default="values", kw_only=True)
     _moving_within: str | None = field(default=None, eq=False, kw_only=True)
 
     @cached_property
     def sample(self) -> tuple[float, ...] | None:
-        """Every observed value, or None for shares, offers, censored bids or over 10⁷ values."""
-        if self._counted is None:
+        """Every observed value, or None for data of another kind and for over 10⁷ values."""
+        if (rows := self._observed) is None or rows.kind != "values" or not rows.size:
             return None
-        values, counts = self._counted
-        if (counts % 1).any() or counts.sum() > MOST_ROWS:
-            return None
-        return tuple(np.repeat(values, counts.astype(np.int64)).tolist())
+        return tuple(rows.each(rows.amounts).tolist())
 
     def __str__(self) -> str:
         counts = {r: getattr(self, r, len(self.left_out.get(r, ()))) for r in _REASONS}
         left_out = ", ".join(f"{counts[r]:,} {why}" for r, why in _REASONS.items() if counts[r])
         return (
             f"{self.values:,} values ({len(self.distribution.values):,} distinct) from "
-            f"{self.rows:,} rows; rows left out: {left_out or 'none'}; read as {self.read_as}"
+            f"{self.rows:,} rows; rows left out: {left_out or 'none'}; read as {self.read_as}; "
+            f"taken for {KINDS[self.kind]}"
         ) + "".join(f"\n  {line}" for line in remarks(self.left_out, self.notes))
 
     __repr__ = __str__
@@ -129,6 +132,12 @@ def read_bids(
     accepted_column: str | int | None = None,
     censored_column: str | int | None = None,
     sale: str | int | None = None,
+    refused_column: str | int | None = None,
+    asked: int | None = None,
+    kind: Literal["values", "winning-prices", "first-price-bids"] | None = None,
+    bidders: int | None = None,
+    bidders_column: str | int | None = None,
+    utility: Utility | None = None,
 ) -> Bids:
     """Read bids, or a histogram of (value, count) rows, from a CSV, TSV or xlsx file.
 
@@ -170,6 +179,20 @@ def read_bids(
     sale : str or int, optional
         The column that tells past sales apart, for `Bids.sales`. `highest_per` then applies within
         each sale.
+    refused_column : str or int, optional
+        How many refused each price, where `accepted_column` holds how many accepted. By default,
+        a column headed no, refused, declined or rejected, beside one headed yes or accepted.
+    asked : int, optional
+        The counts are how many of so many people would buy at each price.
+    kind : {"values", "winning-prices", "first-price-bids"}, optional
+        What the amounts are. The last two are for `Distribution.from_winning_prices` and
+        `Distribution.from_first_price_bids`. By default values.
+    bidders : int, optional
+        For those two kinds, the number of bidders in every auction.
+    bidders_column : str or int, optional
+        Or the column with that number. Rows with fewer than two are left out.
+    utility : Linear or Power, optional
+        The utility of first-price bidders.
 
     Returns
     -------
@@ -194,77 +217,90 @@ def read_bids(
     (30.0, 40.0)
     """
     keys = highest_per.split(",") if isinstance(highest_per, str) else several(highest_per)
-    flags = [name for name in (accepted_column, censored_column) if name is not None]
-    others = [key for key in keys if sale is None or plain(str(key)) != plain(str(sale))]
-    grouping = [*others, *several(sale)]
+    others = [key for key in keys if sale is None or folded(key) != folded(sale)]
+    meaning = Meaning(
+        kind, accepted_column, refused_column, censored_column, bidders, bidders_column, asked,
+        utility,
+    )  # fmt: skip
     request = Request(
         [str(name).strip() or None for name in several(column)] or [None],
         None if count_column is None else str(count_column).strip(),
-        [str(name).strip() for name in (*grouping, *flags)],
+        [str(name).strip() for name in (*others, *several(sale), *meaning.columns)],
         decimal=decimal,
         missing=several(missing),
         may_count=not keys,
+        may_count_refusals=meaning.kind == "offers" and refused_column is None,
     )
     with located(source_name(path)):
+        meaning.require_sense(has_keys=bool(keys), has_sales=sale is not None)
         if keys and request.counts:
             raise InputError("a histogram has no bidders; drop --highest-per or --count-column")
-        if accepted_column is not None and (keys or censored_column is not None):
-            raise InputError("offers are not bids; drop --highest-per and --censored-column")
-        if sale is not None and flags:
-            raise InputError("a past sale needs its bidders' values; drop --sale-column")
         table = read_columns(
             path, request, where=where, skip_rows=skip_rows, keep_all_rows=keep_all_rows,
             delimiter=delimiter, encoding=encoding, sheet=sheet,
         )  # fmt: skip
-        layout = table.layout
-        if len(layout.values) > 1 and (flags or request.counts):
+        if len(table.layout.others) > len(request.others):
+            meaning = evolve(meaning, refused=table.layout.name(table.layout.others[-1]))
+        if len(table.layout.values) > 1 and (meaning.has_answers or request.counts):
             raise InputError("counts and answers go with one column of values; name only one")
-        every_sale = [] if sale is None else _keys(table, layout.others[len(others)])[0]
-        table, weights = _complete_rows(table, len(grouping))
-        if not weights.any():
-            raise FileError("no row has a usable value; check the choice of columns")
-        are_shares, notes = _shares(table, weights)
-        values, rows = _observations(table, len(grouping) if keys else 0)
-        weights = weights[rows]
-        if empty := int(np.isnan(table.values).sum()):
-            notes.append(f"cells with no value in rows that were read: {empty:,}")
-        sales = None
-        if sale is not None:
-            sales = _sales(
-                every_sale, _keys(table, layout.others[len(others)]), rows, values, weights
-            )
-            if empty := sales.count(()):
-                notes.append(f"sales with no value, which count as having no bidder: {empty:,}")
-        if not flags:
-            distribution = Distribution.from_weights(values, weights)
-        elif are_shares or (weights % 1).any() or weights.sum() > MOST_ROWS:
-            raise InputError(f"answers need whole counts, up to {MOST_ROWS:,} in all; fix them")
-        else:
-            repeats = weights.astype(np.int64)
-            amounts = np.repeat(values, repeats)
-            answers = np.repeat(table.answers(layout.others[-1])[rows], repeats)
-            distribution = (
-                Distribution.from_samples(amounts, censored=answers)
-                if accepted_column is None
-                else Distribution.from_offers(amounts, answers)
-            )
+        return _bids(
+            table, meaning, request.missing, has_keys=bool(keys), has_sales=sale is not None
+        )
+
+
+def _bids(
+    whole: Columns, meaning: Meaning, missing: Sequence[Cell], *, has_keys: bool, has_sales: bool
+) -> Bids:
+    """The data in a table, whose other columns are the keys, any sale, and those of the meaning."""
+    layout = whole.layout
+    keys = layout.others[: len(layout.others) - len(meaning.columns)]
+    table = whole.without(np.asarray(np.isnan(whole.values).all(axis=1)), "missing_value")
+    for column in keys:
+        table = table.without(table.cells[column].map(is_no_key), "missing_key")
+    table, marks, weights = meaning.complete_rows(table, missing)
+    if not weights.any():
+        raise FileError("no row has a usable value; check the choice of columns")
+    if has_keys:
+        rows = highest_rows(table, keys, marks)
+        values = np.nanmax(table.values, axis=1)[rows]
+    else:
+        rows, columns = np.nonzero(~np.isnan(table.values))
+        values = table.values[rows, columns]
+    observed, notes = meaning.observations(table, values, marks[rows], weights[rows])
+    notes += merged_keys(table, keys)
+    if empty := int(np.isnan(table.values).sum()):
+        notes.append(f"cells with no value in rows that were read: {empty:,}")
+    sales = past_sales(whole, table, keys[-1], rows, values, weights[rows]) if has_sales else None
+    if empty := (sales or ()).count(()):
+        notes.append(f"sales with no value, which count as having no bidder: {empty:,}")
     left_out = {reason: tuple(numbers) for reason, numbers in table.left_out.items()}
     below_header = sum(n > layout.skipped for numbers in left_out.values() for n in numbers)
-    count = round(weights.sum())
     return Bids(
-        distribution,
+        observed.distribution,
         len(table.numbers) + below_header,
-        count if flags else max(count, len(distribution.values)),  # the weights may be shares
+        observed.size or max(round(observed.weights.sum()), len(np.unique(values))),
         len(left_out.get("missing_value", ())),
         len(left_out.get("missing_key", ())),
         len(left_out.get("totals", ())),
-        _account(table),
-        left_out,
-        (*table.notes, *notes),
-        None if flags or are_shares else (values, weights),
+        read_as=_account(table, meaning.account(table, observed)),
+        left_out=left_out,
+        notes=(*table.notes, *notes),
+        observed=observed,
         sales=sales,
-        moving_within=_moving_within(table, layout.others[: len(grouping)], rows, values),
+        kind=observed.kind,
+        moving_within=moving_within(table, keys, rows, values),
     )
+
+
+def _account(table: Columns, meaning: Iterable[str]) -> str:
+    layout = table.layout
+    names = " + ".join(repr(layout.name(at)) for at in layout.values)
+    counts = "" if layout.counts is None else f" × {layout.name(layout.counts)!r}"
+    parts = [f"column {names}{counts}", *meaning, layout.sheet.source]
+    if layout.sheet.delimiter not in (None, ONE_COLUMN):
+        parts.append(f"delimiter {layout.sheet.delimiter!r}")
+    parts.append(f"decimal mark {table.mark or '.'!r}")
+    return ", ".join([*parts, *unused_columns(layout, "numbers", "keys")])
 
 
 def read_profile(
@@ -278,93 +314,3 @@ def read_profile(
                 f"row {table.numbers[np.argmax(gaps)]}: a bid is missing; write 0 for none"
             )
     return table.values, remarks(table.left_out, table.notes)
-
-
-def _complete_rows(table: Columns, keys: int) -> tuple[Columns, Floats]:
-    """The rows that have a value, a count and every key, and their counts."""
-    table = table.without(np.asarray(np.isnan(table.values).all(axis=1)), "missing_value")
-    for column in table.layout.others[:keys]:
-        absent = table.cells[column].map(lambda cell: str(cell).strip() in _NO_KEY)
-        table = table.without(absent, "missing_key")
-    if table.layout.counts is None:
-        return table, np.ones(len(table.numbers))
-    weights = table.amounts(table.layout.counts, table.mark, shares=True)[0]
-    return table.without(np.isnan(weights), "missing_value"), weights[~np.isnan(weights)]
-
-
-def _shares(table: Columns, weights: Floats) -> tuple[bool, list[str]]:
-    """Whether the weights are shares, with a note if they are scaled. A demand curve is refused."""
-    if table.layout.counts is None:
-        return False, []
-    name, total = table.layout.name(table.layout.counts), float(weights.sum())
-    headed = any(word in name.casefold() for word in ("prob", "share", "percent", "%"))
-    fractions = weights.max() <= 1 and (weights % 1).any() and "weight" not in name.casefold()
-    if not (headed or fractions):
-        return False, []
-    if abs(total / (1 if weights.max() <= 1 else 100) - 1) <= ROUNDED_SHARES:
-        return True, []
-    steps = np.diff(weights[np.argsort(table.values[:, 0])])
-    if steps.any() and (steps <= 0).all():
-        raise InputError(
-            f"column {name!r} sums to {total:.6g} and falls with the price, like a demand curve; "
-            "give each price its share less the next one's, or head the column weight to scale it"
-        )
-    return True, [f"column {name!r} sums to {total:.6g}, and was scaled to sum to 1"]
-
-
-def _account(table: Columns) -> str:
-    layout = table.layout
-    names = " + ".join(repr(layout.name(at)) for at in layout.values)
-    counts = "" if layout.counts is None else f" × {layout.name(layout.counts)!r}"
-    parts = [f"column {names}{counts}", layout.sheet.source]
-    if layout.sheet.delimiter not in (None, ONE_COLUMN):
-        parts.append(f"delimiter {layout.sheet.delimiter!r}")
-    parts.append(f"decimal mark {table.mark or '.'!r}")
-    if layout.unused_counts:
-        unused = shortlist(map(layout.name, layout.unused_counts))[1:].replace("']", "'")
-        parts.append(f"{unused} unused without --count-column")
-    return ", ".join(parts)
-
-
-def _observations(table: Columns, keys: int) -> tuple[Floats, Ints]:
-    """The values that count, in the order of the file, and the position of the row of each."""
-    if not keys:
-        rows, columns = np.nonzero(~np.isnan(table.values))
-        return table.values[rows, columns], rows
-    values = np.nanmax(table.values, axis=1)
-    groups = np.zeros(len(values), np.int64)
-    for names, numbers in (_keys(table, column) for column in table.layout.others[:keys]):
-        groups = np.unique(groups * len(names) + numbers, return_inverse=True)[1]
-    highest, last = np.zeros(groups.max() + 1), np.zeros(groups.max() + 1, np.int64)
-    np.maximum.at(highest, groups, values)
-    rows = np.flatnonzero(values == highest[groups])
-    np.maximum.at(last, groups[rows], rows)
-    rows = np.sort(last)
-    return values[rows], rows
-
-
-def _keys(table: Columns, column: int) -> tuple[list[str], Ints]:
-    """The distinct keys in a column, in order of first appearance, and each row's among them."""
-    cells, numbers = table.cells[column], dict[str, int]()
-    codes = [numbers.setdefault(str(cell).strip(), len(numbers)) for cell in cells.distinct]
-    return list(numbers), np.take(codes, cells.codes)
-
-
-def _sales(
-    every_sale: list[str], keys: tuple[list[str], Ints], rows: Ints, values: Floats, counts: Floats
-) -> tuple[tuple[float, ...], ...]:
-    """The values of each sale, each as often as it was counted."""
-    if (counts % 1).any() or counts.sum() > MOST_ROWS:
-        raise InputError(f"past sales need whole counts, up to {MOST_ROWS:,} in all; fix them")
-    sales: dict[str, list[float]] = {name: [] for name in every_sale if name not in _NO_KEY}
-    names, numbers = keys
-    for number, value, count in zip(numbers[rows], values.tolist(), counts.tolist(), strict=True):
-        sales[names[number]] += [value] * int(count)
-    return tuple(map(tuple, sales.values()))
-
-
-def _moving_within(table: Columns, keys: Sequence[int], rows: Ints, values: Floats) -> str | None:
-    """The key, with the largest groups, within which values clearly move together."""
-    groups = {table.layout.name(column): _keys(table, column)[1][rows] for column in keys}
-    moving = [name for name, own in groups.items() if move_together(values, own)]
-    return min(moving, key=lambda name: len(np.unique(groups[name])), default=None)

@@ -44,6 +44,12 @@ MISSING = frozenset(
     ["", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "-", "–", "—", "?", "."]
 )
 
+_YES = "yes y true t accepted accept bought sold won"
+_NO = "no n false f declined decline refused refuse rejected reject unsold lost"
+ANSWERS: dict[Cell, float] = {1.0: 1.0, 0.0: 0.0}
+ANSWERS |= dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0)
+"""1 for each way to say yes, and 0 for each way to say no, as `plain` gives them."""
+
 _CODES = "USD EUR GBP CHF JPY CNY CAD AUD NZD SEK NOK DKK PLN CZK HUF INR BRL MXN ZAR RUB KRW"
 _SIGNS = "".join(c for c in map(chr, range(0x20C1)) if unicodedata.category(c) == "Sc")
 _CURRENCY = (
@@ -152,9 +158,14 @@ def require_columns(count: int) -> None:
         raise TooLargeError(f"it has over {MOST_COLUMNS:,} columns; keep only what is needed")
 
 
+def folded(cell: object) -> str:
+    """A name or a key in the form in which it is compared: no case, and one form of each letter."""
+    return " ".join(unicodedata.normalize("NFKC", str(cell)).split()).casefold()
+
+
 def plain(cell: object) -> Cell:
-    """A cell in the form in which it is compared: a number, or text in lower case."""
-    text = unicodedata.normalize("NFKC", str(cell)).strip().casefold()
+    """A cell in the form in which its meaning is compared: a number, or else `folded` text."""
+    text = folded(cell)
     fits_a_float = len(text) <= sys.float_info.dig  # a long identifier does not
     try:
         return float(text) if fits_a_float and math.isfinite(float(text)) else text

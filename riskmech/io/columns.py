@@ -14,6 +14,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from riskmech.io.cells import (
+    ANSWERS,
     MOST_ROWS,
     TOP_ROWS,
     UNCALCULATED,
@@ -21,6 +22,7 @@ from riskmech.io.cells import (
     Column,
     ColumnBuilder,
     Sheet,
+    folded,
     is_blank,
     is_missing,
     looks_numeric,
@@ -38,9 +40,6 @@ from riskmech.model.display import MOST_PARTS
 from riskmech.model.errors import FileError, InputError, TooLargeError
 
 _TOTAL_CELLS = frozenset(form + end for form in ("total", "Total", "TOTAL") for end in ("", ":"))
-_ANSWERS = dict.fromkeys(["yes", "y", "true", 1.0], True) | dict.fromkeys(
-    ["no", "n", "false", 0.0], False
-)
 
 
 @frozen(eq=False)
@@ -95,15 +94,22 @@ class Columns:
         coded = np.isin(amounts, [code for code in codes if isinstance(code, float)])
         return np.where(coded, math.nan, amounts), mark
 
-    def answers(self, column: int) -> Bools:
-        """One column of yes and no."""
-        known = {cell: _ANSWERS.get(plain(cell)) for cell in self.cells[column].distinct}
-        for cell in (cell for cell, answer in known.items() if answer is None):
-            raise InputError(
-                f"{self.place(column, cell)}: {str(cell)[:40]!r} is neither yes nor no; "
-                "write yes/no, Y/N, 1/0 or true/false"
-            )
-        return self.cells[column].map(known.__getitem__)
+    def counts(self, column: int, missing: Iterable[Cell]) -> Floats:
+        """One column of counts or shares. A code for no value applies if no count can be that."""
+        codes = [code for code in map(plain, missing) if isinstance(code, str) or code < 0]
+        return self.amounts(column, self.mark, codes, shares=True)[0]
+
+    def answers(self, column: int, missing: Iterable[Cell]) -> Floats:
+        """One column of yes as 1 and no as 0, with NaN where there is no answer."""
+        known = dict.fromkeys(map(plain, missing), math.nan) | ANSWERS
+        for cell in self.cells[column].distinct:
+            if plain(cell) not in known and not is_missing(cell):
+                remedy = "write yes/no, 1/0 or true/false, or declare it with --missing"
+                if looks_numeric(cell):
+                    remedy += "; for counts of yes, add --refused-column with the counts of no"
+                place = self.place(column, cell)
+                raise InputError(f"{place}: {str(cell)[:40]!r} is neither yes nor no; {remedy}")
+        return self.cells[column].map(lambda cell: known.get(plain(cell), math.nan), float)
 
     def without(self, dropped: Bools, reason: str) -> "Columns":
         """The table less the rows of a mask, which are recorded under `reason`."""
@@ -152,12 +158,13 @@ def read_columns(
     request = evolve(request, filters=list(conditions))
     skipped = _row_numbers(skip_rows)
     names = [name for name in request.wanted if name and not name.isdecimal()]
+    names += [own for each in conditions.values() for own in map(str, each) if not own.isascii()]
     readings = [own.blanking(skipped) for own in sheets(source, names, encoding, delimiter, sheet)]
     table = _collect(_find(readings, request), skipped)
     for column, wanted in zip(table.layout.filters, conditions.values(), strict=True):
         table = _choose(table, column, wanted)
     if not keep_all_rows:
-        table = _without_labels_for_values(table)
+        table = _without_labels_for_values(table, request.missing)
     parsed = [table.amounts(at, request.decimal, request.missing) for at in table.layout.values]
     if len(marks := {mark for _, mark in parsed if mark}) > 1:
         raise InputError("its columns have different decimal marks; use one mark")
@@ -262,26 +269,37 @@ def _collect(layout: Layout, skipped: frozenset[int]) -> Columns:
 
 
 def _choose(table: Columns, column: int, wanted: list[Any]) -> Columns:
-    """The rows whose cell in a column is one of those wanted."""
-    cells, allowed = table.cells[column], set(map(plain, wanted))
-    held = {cell: plain(cell) for cell in cells.distinct}
-    for absent in sorted(allowed.difference(held.values()), key=str) if allowed else ["nothing"]:
-        raise unknown(f"row whose {table.layout.name(column)!r} is", absent, map(str, held))
-    letters = {re.sub(r"\W", "", own) for own in allowed if isinstance(own, str)}
-    refused = (own for own in dict.fromkeys(held.values()) if own not in allowed)
-    if near := [own for own in map(str, refused) if re.sub(r"\W", "", own) in letters]:
+    """The rows whose cell in a column is one of those wanted: as spelt, or else as a number."""
+    cells, chosen = table.cells[column], set[str]()
+    held = {folded(cell): plain(cell) for cell in cells.distinct}
+    for own in wanted or ["nothing"]:
+        found = {folded(own)} & held.keys() or {text for text in held if held[text] == plain(own)}
+        if not found:
+            error = unknown(
+                f"row whose {table.layout.name(column)!r} is", own, map(str, cells.distinct)
+            )
+            if table.layout.sheet.guessed_encoding:
+                raise InputError(f"{error}; if those letters look wrong, set --encoding")
+            raise error
+        chosen |= found
+
+    def outline(text: str) -> Cell:
+        return re.sub(r"\W", "", text) if isinstance(held[text], str) else held[text]
+
+    outlines = set(map(outline, chosen))
+    if near := [text for text in held if text not in chosen and outline(text) in outlines]:
         note = f"not chosen, though spelt much the same: {shortlist(near)}"
         table = evolve(table, notes=[*table.notes, note])
-    return table.without(cells.map(lambda cell: held[cell] not in allowed), "filtered")
+    return table.without(cells.map(lambda cell: folded(cell) not in chosen), "filtered")
 
 
-def _without_labels_for_values(table: Columns) -> Columns:
+def _without_labels_for_values(table: Columns, missing: Sequence[Cell]) -> Columns:
     """Leave out rows with a label in the place of the value, as below a histogram."""
     cells, counted = table.cells[table.layout.values[0]], table.layout.counts
     texts = (cell for cell in cells.distinct if isinstance(cell, str) and not cell[-1:].isdigit())
     labels: set[Cell] = set(filter(statistic_named, texts))
     if counted is not None and not looks_numeric(cells[-1]) and not is_missing(cells[-1]):
-        *counts, last = np.nan_to_num(table.amounts(counted, None, shares=True)[0])
+        *counts, last = np.nan_to_num(table.counts(counted, missing))
         if len(counts) > 1 and math.isclose(sum(counts), last) and str(cells[-1])[0].isalpha():
             labels.add(cells[-1])
     return table.without(cells.map(labels.__contains__), "totals")

@@ -9,6 +9,7 @@ import shutil
 import stat
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -45,9 +46,22 @@ def located(place: object) -> Iterator[None]:
         raise error_class(f"{place}: {error}") from None
 
 
+def shortened(name: str, others: Iterable[str]) -> str:
+    """A long name cut to its start, and to the part in which it differs from the others."""
+    if len(name) <= 40:
+        return name
+    agreeing = (takewhile(bool, map(str.__eq__, name, own)) for own in others if own != name)
+    shared = max(map(sum, agreeing), default=0)
+    start = max(12, min(shared - 8, len(name) - 26))
+    return (
+        name[:12] + "…" * (start > 12) + name[start : start + 26] + "…" * (start + 26 < len(name))
+    )
+
+
 def shortlist(names: Iterable[str]) -> str:
     """As many names as fit in a short message."""
-    shown = [name if len(name) <= 30 else name[:29] + "…" for name in names]
+    shown = list(names)
+    shown[:20] = [shortened(name, shown[:20]) for name in shown[:20]]
     fitting = sum(1 for end in range(1, min(len(shown), 20) + 1) if len(str(shown[:end])) <= 200)
     return str(shown[:fitting]) + (f" and {len(shown) - fitting} more" if shown[fitting:] else "")
 
@@ -58,7 +72,9 @@ def unknown(noun: str, name: object, known: Iterable[str]) -> InputError:
     lowered = {option.casefold(): option for option in options}
     close = difflib.get_close_matches(str(name).casefold(), lowered, n=1)
     hint = (
-        f"did you mean {lowered[close[0]][:60]!r}?" if close else f"use one of {shortlist(options)}"
+        f"did you mean {shortened(lowered[close[0]], options)!r}?"
+        if close
+        else f"use one of {shortlist(options)}"
     )
     return InputError(f"there is no {noun} {str(name)[:60]!r}; {hint}")
 

@@ -3,16 +3,17 @@
 import contextlib
 import itertools
 import re
-import unicodedata
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 from attrs import frozen
 
 from riskmech.io.cells import (
+    ANSWERS,
     UNCALCULATED,
     Cell,
     Sheet,
+    folded,
     is_blank,
     is_missing,
     looks_numeric,
@@ -20,15 +21,17 @@ from riskmech.io.cells import (
     refuse_bins,
     require_columns,
 )
-from riskmech.io.files import shortlist, unknown
+from riskmech.io.files import shortened, shortlist, unknown
 from riskmech.io.sheets import ONE_COLUMN
 from riskmech.model.errors import FileError, InputError, RiskmechError
 
 Top: TypeAlias = Sequence[Sequence[Cell]]
+Shape: TypeAlias = Literal["answers", "numbers", "keys"]
 
 _MONEY = re.compile(r"(?<![^\W_])(bid|value|price|amount)s?(?![^\W_])")
 _NOT_MONEY = re.compile(r"(?<![^\W_])(n|no|nr|num|number|count|id|rank|time|date)(?![^\W_])|#")
-_COUNT_NAMES = ("count", "counts", "frequency", "freq", "probability", "anzahl")
+_COUNT_NAMES = ("count", "counts", "frequency", "freq", "probability", "proportion", "anzahl")
+_REFUSALS = {"yes": ("no",), "accepted": ("refused", "declined", "rejected")}
 _SPOILT = re.compile(r"^#[A-Z/0]+[!?]$|^-?inf(inity)?$|\d[.,]\d+$|^\d+[a-z]\d*$", re.IGNORECASE)
 _NO_DATA = "it has no rows of numbers; check that it is the right file"
 
@@ -40,12 +43,14 @@ class Request:
     values: Sequence[str | None]
     counts: str | None = None
     others: Sequence[str] = ()
-    """Keys, and columns of yes and no."""
+    """Keys, answers and numbers of bidders."""
     filters: Sequence[str] = ()
     decimal: str | None = None
     missing: Sequence[Cell] = ()
     may_count: bool = True
     """Whether the table may be a histogram."""
+    may_count_refusals: bool = False
+    """Whether the last of `others` may count acceptances, beside a column that counts refusals."""
 
     @property
     def wanted(self) -> list[str | None]:
@@ -69,7 +74,8 @@ class Layout:
     filters: list[int]
     by_name: bool
     """Whether a heading confirms the column of amounts."""
-    unused_counts: list[int]
+    unused: dict[int, Shape]
+    """The columns that could change the meaning of the table, and were not asked for."""
 
     @property
     def columns(self) -> list[int]:
@@ -79,11 +85,11 @@ class Layout:
 
     def name(self, column: int) -> str:
         """A column's heading, cut short, or else its number."""
-        return self.header[column][:40] if column < len(self.header) else str(column + 1)
-
-
-def _name(cell: Cell) -> str:
-    return " ".join(unicodedata.normalize("NFKC", str(cell)).split()).casefold()
+        return (
+            shortened(self.header[column], self.header)
+            if column < len(self.header)
+            else str(column + 1)
+        )
 
 
 def _has_number(row: Sequence[Cell]) -> bool:
@@ -144,9 +150,9 @@ def _header_row(top: Top, request: Request) -> int | None:
     """The row with the wanted names, or else the one that reads as headings."""
     rows = [(at, row) for at, row in enumerate(top) if not is_blank(row)]
     widest = max((len(row) for _, row in rows), default=0)
-    named = {_name(n) for n in request.wanted if n and not (n.isdecimal() and int(n) <= widest)}
+    named = {folded(n) for n in request.wanted if n and not (n.isdecimal() and int(n) <= widest)}
     for at, row in rows:
-        if named and named <= set(map(_name, set(row))):
+        if named and named <= set(map(folded, set(row))):
             return at
     first = next((at for at, row in rows if _has_number(row)), len(top))
     texts = [(at, row) for at, row in rows if not _has_number(row) and not _is_spoilt(row)]
@@ -154,7 +160,7 @@ def _header_row(top: Top, request: Request) -> int | None:
     above = [at for at, row in texts if at < first and codes.isdisjoint(map(plain, set(row)))]
     for at, row in texts:
         # A plain heading wins over a stray text below it, and over a number in the title above it.
-        simple = any(_name(cell) in ("bid", "value", "price", "amount") for cell in set(row))
+        simple = any(folded(cell) in ("bid", "value", "price", "amount") for cell in set(row))
         if simple and at < min(rows[-1][0], first + 10):
             return at
     return max(above, default=None)
@@ -177,37 +183,54 @@ def _layout(sheet: Sheet, top: Top, request: Request) -> Layout:
         raise FileError(_NO_DATA)
     columns = list(itertools.zip_longest(*data, fillvalue=""))
     used = [at for at, column in enumerate(columns) if not is_blank(column)]
-    first_name = _name(wanted[0] or "-")
-    if sum(map(bool, header)) == 1 < len(used) and first_name not in map(_name, header):
+    first_name = folded(wanted[0] or "-")
+    if sum(map(bool, header)) == 1 < len(used) and first_name not in map(folded, header):
         header = []  # a title, over a table with no header
-    counts = {at for at, title in enumerate(header) if _name(title) in _COUNT_NAMES}
-    if len(used) == 2 and set(map(_name, header)) & {"value", "values"}:
-        counts |= {at for at, title in enumerate(header) if _name(title) in ("n", "weight")}
+    counts = {at for at, title in enumerate(header) if folded(title) in _COUNT_NAMES}
+    if len(used) == 2 and set(map(folded, header)) & {"value", "values"}:
+        counts |= {at for at, title in enumerate(header) if folded(title) in ("n", "weight")}
     candidates = [at for at in used if at not in counts] or used
     named = {name: _column(name, header, candidates, len(wanted)) for name in wanted if name}
     free = [at for at in candidates if at not in named.values()]
     values = [named[name] if name else _obvious(header, free, data) for name in request.values]
     counted = named[request.counts] if request.counts else None
     others, filters = ([named[name] for name in own] for own in (request.others, request.filters))
+    if request.may_count_refusals and (refusals := _REFUSALS.get(folded(request.others[-1]))):
+        others += [at for at, title in enumerate(header) if folded(title) in refusals][:1]
     roles = [*values, *others, *([] if counted is None else [counted])]
     if len(set(roles)) < len(roles):
         raise InputError("one column is named twice; give each role its own column")
     _require_separate_cells(sheet, header, data, values[0])
-    title = _name(header[values[0]]) if values[0] < len(header) else ""
+    title = folded(header[values[0]]) if values[0] < len(header) else ""
     spare = [at for at in used if at not in (*roles, *filters)]
     counts &= set(spare)
     may_count = request.may_count and counted is None and len(values) == 1
     plain_histogram = not wanted[0] or len(spare) == 1 or title.startswith("value")
-    if may_count and counts and plain_histogram and not others:
+    if may_count and counts and plain_histogram:
         counted, may_count = min(counts), False
-    # Numbers beside the values may be their counts, under any heading.
-    unused = [at for at in spare if at in counts or _is_measure(at, values[0], header, data)]
+    shapes = {at: _shape(at, values[0], header, data) for at in spare if at != counted}
+    unused = {at: own for at, own in shapes.items() if own and (may_count or own != "numbers")}
     width = len(header) or len(columns)
     by_name = title == first_name or bool(_MONEY.search(title))
     return Layout(
-        sheet, skipped, width, header, used, values, counted, others, filters, by_name,
-        unused if may_count else [],
+        sheet, skipped, width, header, used, values, counted, others, filters, by_name, unused
     )  # fmt: skip
+
+
+def _shape(column: int, values: int, header: list[str], data: Top) -> Shape | None:
+    """What a column holds, if it is something that an option could use."""
+    cells = [
+        plain(row[column]) for row in data if column < len(row) and not is_missing(row[column])
+    ]
+    if folded("".join(header[column : column + 1])) in _COUNT_NAMES:
+        return "numbers"
+    said = [ANSWERS[cell] for cell in cells if cell in ANSWERS]
+    has_counts = any(isinstance(cell, float) and cell > 0 and cell != 1 for cell in cells)
+    if 2 * len(said) > len(cells) and len(set(said)) > 1 and not has_counts:
+        return "answers"
+    if _is_measure(column, values, header, data):
+        return "numbers"
+    return "keys" if 1 < len(set(cells)) < len(cells) else None
 
 
 def _is_measure(column: int, values: int, header: list[str], data: Top) -> bool:
@@ -227,9 +250,9 @@ def _is_measure(column: int, values: int, header: list[str], data: Top) -> bool:
 
 def _obvious(header: list[str], free: list[int], data: Top) -> int:
     """The column of values when none is named: the only one, or the only one headed as money."""
-    matches = [at for at, title in enumerate(header) if _MONEY.search(_name(title))]
+    matches = [at for at, title in enumerate(header) if _MONEY.search(folded(title))]
     if len(matches) == 1:
-        column, title = matches[0], _name(header[matches[0]])
+        column, title = matches[0], folded(header[matches[0]])
         words = [w for w in re.findall(r"[^\W_]+", title) if not looks_numeric(f"1 {w}")]
         # A "winning bid" is a bid, but "bids" and "bid increment" may only tell of bids.
         about_bids = words[-1] != "bid" and not re.search("price|value|amount", title)
@@ -242,7 +265,11 @@ def _obvious(header: list[str], free: list[int], data: Top) -> int:
 
 
 def _which_column(header: list[str]) -> InputError:
-    choices = f"one of {shortlist(filter(None, header))}" if header else "a number from 1"
+    choices = (
+        f"a number from 1 or one of {shortlist(filter(None, header))}"
+        if header
+        else "a number from 1"
+    )
     cause = "it has several columns" if header else "it has no header"
     survey = "; pass over extra headings with --skip-rows" if len("".join(header)) > 80 else ""
     return InputError(f"{cause}; choose with --column (column= in Python), as {choices}{survey}")
@@ -250,7 +277,7 @@ def _which_column(header: list[str]) -> InputError:
 
 def _require_separate_cells(sheet: Sheet, header: list[str], data: Top, column: int) -> None:
     """Refuse the two mistakes that would otherwise read as other, valid numbers."""
-    words = set(_name(" ".join(header)).split())
+    words = set(folded(" ".join(header)).split())
     if sheet.delimiter == ONE_COLUMN and len(words) > 1 and words & set(_COUNT_NAMES):
         raise InputError("its columns seem to be parted by blanks; pass --delimiter ' '")
     if sheet.delimiter == "," and len(widths := set(map(len, data))) > 1:
@@ -263,9 +290,14 @@ def _require_separate_cells(sheet: Sheet, header: list[str], data: Top, column: 
 
 
 def _column(name: str, header: list[str], used: list[int], roles: int) -> int:
+    matches = [at for at, title in enumerate(header) if folded(title) == folded(name)]
     if name.isdecimal() and 1 <= int(name) <= max(len(header), used[-1] + 1):
+        if matches and int(name) - 1 not in matches:
+            raise InputError(
+                f"{name} could be the column of that number, counted from 1, or the one with that "
+                "heading; head the columns with words"
+            )
         return int(name) - 1
-    matches = [at for at, title in enumerate(header) if _name(title) == _name(name)]
     if len(matches) == 1:
         return matches[0]
     if matches:

@@ -14,13 +14,17 @@ from typing import IO, Any, Protocol, TypeAlias
 
 from riskmech.io.cells import MOST_COLUMNS, Cell, Rows, Sheet, require_columns
 from riskmech.io.files import MOST_BYTES, PathLike, Room, decode, read_bytes, require_size
-from riskmech.model.errors import FileError, InputError, RiskmechError
+from riskmech.model.errors import FileError, InputError, RiskmechError, TooLargeError
 
 ONE_COLUMN = "\x1f"
 
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted workbook; save it as plain xlsx or as CSV",
     rb"PAR1[\0-\x1f]": "Parquet; save it as CSV, or pass pandas.read_parquet(…) to read_bids",
+    rb"<stata_dta>|[h-s][\x01\x02]\x01\0": "a Stata file; pass pandas.read_stata(…) to read_bids",
+    rb"\$FL[23]@": "an SPSS file; save it as CSV, or pass pandas.read_spss(…) to read_bids",
+    rb"\0{12}\xc2\xea|RD[AX]\d\n|X\n\0\0\0": "a file of SAS or R; save it as CSV",
+    rb"ARROW1|SQLite format 3|%PDF-": "Arrow, SQLite or PDF; save the table as CSV",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed, but not by gzip; unpack it first",
 }
 _JSON = re.compile(r'\s*(\{\s*"|\[\s*[\[{"]|\[[\d\s.,]*\]\s*$)')
@@ -61,12 +65,21 @@ def _content(source: Any) -> tuple[bytes, str | None]:
 def _frame(frame: Any) -> Sheet:
     """A DataFrame as the rows of its CSV file, so that the header is row 1."""
     pandas = hasattr(frame, "itertuples")
+    if pandas and list(frame.columns) in (["count"], ["proportion"]):  # from `value_counts`
+        frame = frame.rename_axis([name or "value" for name in frame.index.names])
     if pandas and set(frame.index.names) - {None, *frame.columns}:
         frame = frame.reset_index(allow_duplicates=True)
+    # Rows would come as Python's floats, in which float32(12.1) no longer prints as 12.1.
+    if pandas:
+        columns = [own.array for _, own in frame.items()]
+    else:
+        columns = [
+            own.to_numpy() if str(own.dtype) == "Float32" else own for own in frame.iter_columns()
+        ]
 
     def rows() -> Rows:
         yield [str(name) for name in frame.columns]
-        for row in frame.itertuples(index=False, name=None) if pandas else frame.iter_rows():
+        for row in zip(*columns, strict=True):
             cells = ["" if str(x) in ("nan", "NaN", "<NA>", "NaT") else _cell(x) for x in row]
             yield ["NA"] * len(cells) if set(cells) == {""} else cells
 
@@ -80,7 +93,7 @@ def sheets(
     delimiter: str | None,
     sheet: str | None,
 ) -> list[Sheet]:
-    """The readings to try, likeliest first. `names` are columns that the header should have."""
+    """The readings to try, likeliest first. `names` are words that the table should hold."""
     if hasattr(type(source), "to_frame"):
         source = source.to_frame()
     if hasattr(source, "itertuples") or hasattr(source, "iter_rows"):
@@ -141,7 +154,12 @@ def _text_rows(text: bytes, delimiter: str) -> Rows:
     reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         yield from reader
-    except csv.Error:
+    except csv.Error as error:
+        if "field limit" in str(error):
+            raise TooLargeError(
+                f"line {reader.line_num}: a cell has over {csv.field_size_limit():,} characters; "
+                "shorten it, or close a quotation mark that was left open"
+            ) from None
         raise FileError(
             f"line {reader.line_num}: a cell has no clear end; check the quotation marks"
         ) from None

@@ -2,9 +2,6 @@
 
 It has values v_1 < … < v_m with probabilities f_j > 0. A price p sells with probability
 Pr[v ≥ p], the sum of the f_j with v_j ≥ p: a buyer who is indifferent accepts.
-
-Offers and censored bids give Pr[v ≥ p] only at the amounts observed. Between those, and past the
-last, each mass is put on the lowest value that agrees with the estimate.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,11 +11,12 @@ from typing import Any
 import numpy as np
 from attrs import field, frozen
 
-from riskmech.model import checks
+from riskmech.model import checks, estimators
 from riskmech.model.arrays import Bools, Floats, read_only, tail_sums
 from riskmech.model.discretize import round_down, thin
 from riskmech.model.errors import InputError, a_type
 from riskmech.model.records import saved_as
+from riskmech.model.utility import Utility
 
 MOST_SHOWN = 12
 """A distribution with more values is summarized by `repr`, not listed."""
@@ -185,7 +183,7 @@ class Distribution:
         else:
             samples, flags = _flagged_amounts(xs, censored, "values", "censored")
             if flags.any():
-                return cls(*_kaplan_meier_masses(samples, flags))
+                return cls(*estimators.behind_censored(samples, flags, np.ones(len(flags))))
         return cls.from_weights(*np.unique(samples, return_counts=True))
 
     @classmethod
@@ -218,8 +216,78 @@ class Distribution:
         >>> rm.Distribution.from_offers([10, 10, 10, 10, 40, 40], [1, 1, 1, 0, 1, 0])
         Distribution.from_pmf({0.0: 0.25, 10.0: 0.25, 40.0: 0.5})
         """
-        offers = _flagged_amounts(prices, accepted, "prices", "accepted")
-        return cls(*_isotonic_masses(*offers))
+        offers, answers = _flagged_amounts(prices, accepted, "prices", "accepted")
+        return cls(*estimators.behind_offers(offers, answers, np.ones(len(offers))))
+
+    @classmethod
+    def from_winning_prices(
+        cls, prices: Iterable[float], bidders: int | Iterable[int]
+    ) -> "Distribution":
+        """The values behind the closing prices of ascending or second-price auctions of one item.
+
+        It assumes that each price is the second highest of its bidders' values, that all values are
+        independent draws from one distribution, and that no reserve binds. The prices cannot show
+        values above the highest, which are rounded down to it, or below the lowest, which become 0.
+        With many bidders that is most of them, so the result suits sales in which few buyers win.
+
+        Parameters
+        ----------
+        prices : iterable of float
+            The price of each auction.
+        bidders : int or iterable of int
+            The number of bidders, 2 or more, in all auctions or in each. Count those who would
+            have bid too, had the price not passed them first.
+
+        Returns
+        -------
+        Distribution
+            The distribution of one bidder's value.
+
+        Examples
+        --------
+        >>> import riskmech as rm
+        >>> values = rm.Distribution.from_winning_prices([10] * 750 + [40] * 250, bidders=2)
+        >>> values.at_least(40).round(2).item()  # both bidders reach 40 in a quarter of them
+        0.5
+        """
+        amounts, sizes = _with_bidders(prices, bidders, "prices")
+        return cls(*estimators.behind_winning_prices(amounts, sizes, np.ones(len(sizes))))
+
+    @classmethod
+    def from_first_price_bids(
+        cls, bids: Iterable[float], bidders: int | Iterable[int], *, utility: Utility | None = None
+    ) -> "Distribution":
+        """The values behind sealed bids for one item, where the winner pays its own bid.
+
+        It assumes the symmetric equilibrium among bidders with independent values from one
+        distribution, who know their number. It needs the losing bids too. The bids cannot show how
+        averse to risk the bidders are, nor any value below a reserve. The highest values rest on
+        the gaps between a few bids, so they are rough.
+
+        Parameters
+        ----------
+        bids : iterable of float
+            Every bid of every auction.
+        bidders : int or iterable of int
+            The number of bidders, 2 or more, in all auctions or in the auction of each bid.
+        utility : Linear or Power, optional
+            The bidders' utility, by default linear. Risk-averse bidders shade their bids less.
+
+        Returns
+        -------
+        Distribution
+            The distribution of one bidder's value.
+
+        Examples
+        --------
+        >>> import riskmech as rm
+        >>> bids = [value / 2 for value in range(1, 100)]  # two uniform bidders bid half
+        >>> round(rm.Distribution.from_first_price_bids(bids, bidders=2).mean)
+        49
+        """
+        amounts, sizes = _with_bidders(bids, bidders, "bids")
+        exponent = 1.0 if utility is None else estimators.risk_exponent(utility)
+        return cls.from_samples(estimators.unshaded(amounts, sizes, np.ones(len(sizes)), exponent))
 
     @classmethod
     def from_scipy(cls, frozen: Any, points: int = 200) -> "Distribution":
@@ -401,7 +469,7 @@ def require_distribution(given: object, name: str) -> Distribution:
 
 def _flagged_amounts(
     amounts: Iterable[float], flags: Iterable[object], name: str, flag_name: str
-) -> tuple[Floats, Bools]:
+) -> tuple[Floats, Floats]:
     """Amounts with a yes or no for each, without the pairs in which either is masked."""
     numbers, has_number = checks.observed(amounts, name)
     remedy = "give True or False (or 1 or 0) for each row, such as column == 'yes'"
@@ -419,44 +487,23 @@ def _flagged_amounts(
     kept = has_number & has_answer
     if not kept.any():
         raise InputError(f"there are no {name}, or every one is masked; give at least one")
-    return numbers[kept], answers[kept] == 1
+    return numbers[kept], answers[kept]
 
 
-def _isotonic_masses(prices: Floats, accepted: Bools) -> tuple[Floats, Floats]:
-    """The values and probabilities that best explain which offers were accepted.
-
-    S(p) = Pr[v ≥ p] is the decreasing isotonic regression of the share of takers at each price,
-    weighted by the number of offers there (Ayer, Brunk, Ewing, Reid and Silverman, 1955).
-    """
-    from scipy.optimize import isotonic_regression
-
-    distinct, index, offers = np.unique(prices, return_inverse=True, return_counts=True)
-    shares = np.bincount(index, accepted) / offers
-    at_least = isotonic_regression(shares, weights=offers, increasing=False).x
-    return np.append(0.0, distinct), _masses(np.append(1.0, at_least))
-
-
-def _kaplan_meier_masses(xs: Floats, censored: Bools) -> tuple[Floats, Floats]:
-    """The values and probabilities that best explain exact and censored observations.
-
-    With d_x exact observations at x, and n_x of either kind above x, Kaplan and Meier's estimate is
-    Pr[v ≥ p] = ∏_{x < p} n_x/(n_x + d_x). One that is censored at x says only that v ≥ x, so it is
-    in neither count. Survival analysis reads it as v > x, which would overstate the values.
-    """
-    from scipy.stats import CensoredData, ecdf
-
-    if censored.all():
+def _with_bidders(
+    amounts: Iterable[float], bidders: int | Iterable[int], name: str
+) -> tuple[Floats, Floats]:
+    """Amounts with the size of the auction of each, without the pairs in which either is masked."""
+    numbers, has_number = checks.observed(amounts, name)
+    if not isinstance(bidders, Iterable):
+        bidders = [checks.whole(bidders, "bidders", least=2)] * len(numbers)
+    sizes, has_size = checks.observed(bidders, "bidders")
+    checks.same_length(**{name: _support(numbers), "counts of bidders": sizes})
+    kept = has_number & has_size
+    if (unfit := kept & ((sizes < 2) | (sizes % 1 > 0))).any():
+        at = int(np.argmax(unfit))
         raise InputError(
-            "every observation is censored, so nothing bounds the values from above; add the "
-            "losing bids, or leave out `censored` to take each bid as a value, which understates it"
+            f"entry {at} of bidders is {sizes[at]:g}; give whole numbers, and leave out an auction "
+            "with one bidder, whose price shows only the reserve"
         )
-    distinct, ranks = np.unique(xs, return_inverse=True)
-    # scipy reads "censored at t" as v > t. On the scale of ranks, v ≥ r is v > r − 1/2.
-    survival = ecdf(CensoredData.right_censored(ranks - censored / 2, censored)).sf
-    return distinct, _masses(survival.evaluate(np.arange(distinct.size) - 1 / 2))
-
-
-def _masses(at_least: Floats) -> Floats:
-    """Pr[v = x] from Pr[v ≥ x] at ascending x, with nothing above the last."""
-    masses: Floats = np.maximum(at_least - np.append(at_least[1:], 0.0), 0.0)
-    return masses
+    return _remaining(numbers, kept), sizes[kept]

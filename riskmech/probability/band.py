@@ -65,8 +65,19 @@ def _spaced_ranks(size: int) -> Ints:
 
 
 @lru_cache(maxsize=32)
-def rank_bounds(size: int, confidence: float) -> tuple[Ints, Floats]:
-    """Ranks j and bounds b_j, with Pr[U_j ≥ b_j for all of them] ≥ `confidence`."""
+def rank_bounds(size: int, confidence: float, *, alike: bool = True) -> tuple[Ints, Floats]:
+    """Ranks j and bounds b_j, with Pr[U_j ≥ b_j for all of them] ≥ `confidence`.
+
+    Unless the observations are `alike`, the bounds are for the mean of their distributions. The
+    number that reach a price then has a tail below the binomial one, from 1 beyond its mean
+    (Hoeffding, 1956). So the union bound holds wherever b_j ≤ (j − 1)/n.
+    """
+    if not alike:
+        ranks = _spaced_ranks(size)
+        bounds = np.minimum(
+            _quantiles(ranks, size, (1 - confidence) / len(ranks)), (ranks - 1) / size
+        )
+        return read_only(ranks), read_only(bounds)
     ranks = np.arange(1, size + 1) if size <= MOST_CALIBRATED else _spaced_ranks(size)
     miss = 1 - confidence
     safe, unsafe = miss / len(ranks), miss  # the union bound, and the level of a single rank
