@@ -28,7 +28,7 @@ STATEMENTS = {
     "Lemma 4.1": "Rounds keep (1 − 1/e)γ(k) of the Poisson limit",
     "Lemma 4.2": "The soft mechanism on copies keeps 1 − 1/e − ε",
     "Lemma 4.3": "In the limit, every sale has the same distribution of payment",
-    "Lemma 4.4": "Stopping L rounds of copies at k sales keeps (1 − 2k²/L)·γ(k), which tends to γ(k)",
+    "Lemma 4.4": "Stopping L rounds of copies at k sales keeps (1 − 2k²/L)·γ(k)",
     "Lemma 4.5": "Losing a share of revenue loses at most that share of utility",
     "Theorem 3": "For i.i.d. buyers, one sequence reaches (1 − ε)(1 − 1/e)γ(k)",
     "Lemma B.1": "For i.i.d. buyers, some optimal BIC mechanism is symmetric",
@@ -39,7 +39,7 @@ STATEMENTS = {
     "Lemma E.1": "Copies earn at least the market's optimum, and their prices carry back",
     "Theorem 6": "The same ratio for the copies, against the worst order in each row",
     "Lemma E.2": "Soft prices with the optimum's footprint keep 1 − 1/e",
-    "Lemma E.3": "Thinning soft prices by 3 keeps 1/6.75",
+    "Lemma E.3": "Thinning soft prices by 3 keeps 1/6.75, even in orders that mix the rows",
     "Lemma E.4": "Soft prices that match a configuration keep 1 − 1/e − ε/4",
     "Table 1": "γ(k) and the constants",
     "Introduction": "The examples and remarks of section 1",
@@ -53,7 +53,7 @@ STATEMENTS = {
     "CRRA tilt": "The same, with Rényi's divergence",
     "Paley–Zygmund": "For X ≥ 0, Pr[X > θ·E X]·E X² ≥ (1 − θ)²·(E X)²",
     "CARA additivity": "The certainty equivalents of independent amounts add up",
-    "Like bidders": "The highest of any number of i.i.d. values",
+    "Like bidders": "The distribution of the second price, for any number of i.i.d. bids",
 }
 
 NUMBERED = [name for name in STATEMENTS if re.fullmatch(r"(Lemma|Claim|Theorem) [\w.]+", name)]
@@ -72,9 +72,10 @@ An arrow leads from a result to one that rests on it.
 distributions, n and k. *Tested only* means that random cases found no counterexample, which is not
 a proof. Running time is never covered, and Stirling's series is cited.
 
-The [step-by-step proofs](theorems.md) ask z3 {steps} questions, of which cvc5 confirms {confirmed}.
+The [step-by-step proofs](theorems.md) ask z3 {steps} questions, counted proof by proof,
+of which cvc5 confirms {confirmed}.
 It refutes none, and gives up on the rest. Each theorem is also evaluated in small models, and has a
-control that is refused.
+control that is refused. That shows that its last step can fail, not that its constant is tight.
 
 Open a row to see its checks in [`properties/`](../properties/README.md). Where the paper writes
 O(ε), the row gives the constant that was tested. A name that starts with `step_` is one step of a

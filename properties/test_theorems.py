@@ -1,18 +1,23 @@
 """Each theorem is proved, holds in small models, has a refused control, and convinces cvc5."""
 
+from functools import cache
+
 import pytest
 
 from properties.register import proofs
 from properties.second_solver import RECORD, answers, recorded
 from riskmech.verify.theory import ProofError
+from riskmech.verify.theory.obligations import Obligation
 
 pytestmark = pytest.mark.parametrize("proof", proofs(), ids=lambda proof: proof.prove.__name__)
+
+check = cache(Obligation.check)  # proofs share their lemmas
 
 
 def test_it_is_proved_on_other_seeds_too(proof, pytestconfig):
     for seed in range(1, 20 if pytestconfig.getoption("--deep") else 3):
         for obligation in proof.theorem.obligations:
-            obligation.check(seed)
+            check(obligation, seed)
 
 
 def test_its_control_is_refused(proof):

@@ -33,6 +33,7 @@ from riskmech.verify.theory import (
     all_of,
     assume,
     define,
+    enough,
     exp,
     if_else,
     implies,
@@ -44,7 +45,6 @@ from riskmech.verify.theory import (
     unfold,
     unknowns,
 )
-from riskmech.verify.theory.terms import enough
 
 (k,) = unknowns("k", INTEGER)
 has_a_unit = assume("there is at least one unit", k >= 1)

@@ -47,7 +47,7 @@ MISSING = frozenset(
 _YES = "yes y true t accepted accept bought sold won"
 _NO = "no n false f declined decline refused refuse rejected reject unsold lost"
 ANSWERS: dict[Cell, float] = {1.0: 1.0, 0.0: 0.0}
-ANSWERS |= dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0)
+ANSWERS |= {word: float(word in _YES.split()) for word in f"{_YES} {_NO}".split()}
 """1 for each way to say yes, and 0 for each way to say no, as `plain` gives them."""
 
 _CODES = "USD EUR GBP CHF JPY CNY CAD AUD NZD SEK NOK DKK PLN CZK HUF INR BRL MXN ZAR RUB KRW"

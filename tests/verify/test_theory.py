@@ -70,6 +70,9 @@ REFUSED = {
     "a free variable in a definition": lambda: th.define("f", [x], x + y),
     "a repeated parameter": lambda: th.define("f", [x, x], x),
     "a definition made by hand": definition_made_by_hand,
+    "a definition under another sort": lambda: th.unfold(
+        th.Symbol("g", (), th.INTEGER, definition=th.define("f", [], 0.5).definition)()
+    ),
     "recursion on the same level": recursion_on_the_same_level,
     "a premise about the outcome": lambda: th.average(th.prove(th.implies(X(w) > 1, X(w) >= 1)), w),
     "the mean of a disjunction": lambda: th.average(th.prove(th.any_of(X(w) <= 0, X(w) >= 0)), w),
@@ -90,7 +93,16 @@ def test_it_is_refused(name):
 
 
 @pytest.mark.parametrize(
-    "build", [lambda: bool(x > 0), lambda: max(x, y), lambda: X(x), lambda: x + w]
+    "build",
+    [
+        lambda: bool(x > 0),
+        lambda: max(x, y),
+        lambda: X(x),
+        lambda: x + w,
+        lambda: th.Term(x.head, (), th.INTEGER),
+        lambda: th.Term("mean", (X(w), X(w)), th.REAL),
+        lambda: th.Model({SPACE: [0.2, 0.2]}),
+    ],
 )
 def test_a_wrong_term_is_an_input_error(build):
     with pytest.raises(rm.InputError):

@@ -11,6 +11,7 @@ from fractions import Fraction
 from functools import cache, partial
 from typing import Any
 
+from riskmech.model import checks
 from riskmech.model.errors import InputError
 from riskmech.model.tolerances import AGREEMENT
 from riskmech.verify.theory.obligations import ARITHMETIC
@@ -87,6 +88,8 @@ class Model:
         self._tried: dict[object, Sequence[Any]] = {
             key.head: own for key, own in (tried or {}).items()
         }
+        for space in (key for key in meanings if isinstance(key, Space)):
+            checks.chances(list(map(float, meanings[space])), f"the chances of {space.name}")
         self._applied = cache(self._apply)
 
     def value(self, term: Term) -> Any:
@@ -113,7 +116,9 @@ class Model:
 
     def _meaning(self, key: Any) -> Any:
         if key not in self._meanings:
-            raise InputError(f"the model has no meaning for {key.name}; give it one")
+            raise InputError(
+                f"the model has no meaning for {key.name}; give it one, or use term.at"
+            )
         return self._meanings[key]
 
     def _value(self, term: Term, values: dict[Any, Any]) -> Any:

@@ -48,6 +48,15 @@ class Printer:
             return self._name(head) + (f"({', '.join(map(self.term, parts))})" if parts else "")
         if head == "real":
             return self.term(parts[0], around)
+        if head == "*" and parts[0].head in (1, -1):
+            rest = self.term(parts[1], around if parts[0].head == 1 else len(_INFIX) - 1)
+            return (
+                rest
+                if parts[0].head == 1
+                else f"(−{rest})"
+                if around >= len(_INFIX) - 1
+                else f"−{rest}"
+            )
         if head == "mean":
             return self._mean(*parts)
         if head == "if":

@@ -7,9 +7,10 @@ in each model where its hypotheses hold for all values of their variables, so do
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import partial
-from typing import Any, NoReturn, cast, final
+from typing import Any, NoReturn, final
+from weakref import WeakSet
 
-from attrs import evolve, frozen
+from attrs import frozen
 
 from riskmech.verify.theory.obligations import Obligation, ProofError
 from riskmech.verify.theory.printing import Printer
@@ -32,6 +33,7 @@ from riskmech.verify.theory.terms import (
     function,
     if_else,
     implies,
+    is_variable,
     log,
     reachable,
     top,
@@ -102,12 +104,9 @@ def _require(condition: bool, otherwise: str) -> None:
 
 
 def _statement(fact: Theorem) -> Term:
-    _require(type(fact) is Theorem, "a fact must be a theorem; prove it, or assume it")
+    if type(fact) is not Theorem:
+        raise ProofError(f"{fact!r:.80} is no theorem; prove it, or assume it")
     return fact.statement
-
-
-def _is_variable(term: object) -> bool:
-    return isinstance(term, Term) and isinstance(term.head, Symbol) and term.head.is_variable
 
 
 # Rule 1: hypotheses, and what z3 can derive.
@@ -142,7 +141,7 @@ def induct(
     Sound: n is a new unknown, on which no remaining hypothesis depends, so the step holds for any
     n ≥ 0. The hypothesis is the goal at n for all values of the other variables, as is the result.
     """
-    _require(_is_variable(over) and over.sort is INTEGER, "induct over an integer variable")
+    _require(is_variable(over) and over.sort is INTEGER, "induct over an integer variable")
     (now,) = unknowns(str(over), INTEGER)
     after = implies(now >= 0, goal.at([over], [now + 1]))
     start = prove(goal.at([over], [0]), *base)
@@ -159,7 +158,7 @@ def induct_on_bag(
 
     Sound: as `induct`, since every finite bag is built from the empty one by adding members.
     """
-    _require(_is_variable(over) and over.sort is BAG, "induct over a variable that is a bag")
+    _require(is_variable(over) and over.sort is BAG, "induct over a variable that is a bag")
     (now,), (new,) = unknowns(str(over), BAG), unknowns("new")
     start, after = prove(goal.at([over], [EMPTY]), *base), goal.at([over], [add(now, new)])
     return _induction(goal, start, goal.at([over], [now]), after, step, now, new)
@@ -218,23 +217,21 @@ def best(name: str, parameters: Sequence[Term], outcome: Term, amount: Term) -> 
     return _defined(name, Definition(tuple(parameters), as_term(amount, REAL), outcome=outcome))
 
 
+_DEFINED: WeakSet[object] = WeakSet()
+"""The symbols that these rules have defined. No other can be unfolded."""
+
+
 def _defined(name: str, own: Definition) -> Symbol:
-    sort = (own.body if own.outcome is None else own.outcome).sort
-    symbol = evolve(function(name, [term.sort for term in own.parameters], sort), definition=own)
-    _definition(symbol)
-    return symbol
-
-
-def _definition(symbol: object) -> Definition:
-    """A symbol's definition, which must depend on no variable but its own distinct parameters."""
-    if not isinstance(symbol, Symbol) or symbol.is_variable or (own := symbol.definition) is None:
-        raise ProofError("this term has no definition; unfold a defined function")
+    """A new symbol, whose definition depends on no variable but its own distinct parameters."""
     bound = [*own.parameters, *([] if own.outcome is None else [own.outcome])]
-    heads = {term.head for term in bound if _is_variable(term)}
-    _require(len(heads) == len(bound), f"give {symbol.name} distinct variables as parameters")
+    heads = {term.head for term in bound if is_variable(term)}
+    _require(len(heads) == len(bound), f"give {name} distinct variables as parameters")
     for free in (used for used in own.symbols if used.is_variable and used not in heads):
-        raise ProofError(f"{symbol.name} depends on the variable {free.name}; make it a parameter")
-    return own
+        raise ProofError(f"{name} depends on the variable {free.name}; make it a parameter")
+    sort = (own.body if own.outcome is None else own.outcome).sort
+    symbol = Symbol(name, tuple(term.sort for term in own.parameters), sort, definition=own)
+    _DEFINED.add(symbol)
+    return symbol
 
 
 def unfold(*terms: Term) -> Theorem:
@@ -244,7 +241,9 @@ def unfold(*terms: Term) -> Theorem:
 
 
 def _unfolded(term: Term) -> Term:
-    own, symbol = _definition(term.head), cast(Symbol, term.head)
+    symbol = term.head
+    if not isinstance(symbol, Symbol) or symbol not in _DEFINED or not (own := symbol.definition):
+        raise ProofError(f"{term} has no definition; unfold a defined function")
     if own.outcome is not None:
         names, (any_other,) = [*own.parameters, own.outcome], variables(str(own.outcome), term.sort)
         return own.body.at(names, [*term.parts, any_other]) <= own.body.at(
@@ -264,7 +263,7 @@ def _unfolded(term: Term) -> Term:
 def _comparison(fact: Theorem, outcome: Term) -> tuple[Term, Term, Callable[[Term], Term]]:
     """The premise and the comparison of a fact for all outcomes, and the mean over those."""
     claim, space = _statement(fact), outcome.sort
-    if not (_is_variable(outcome) and isinstance(space, Space)):
+    if not (is_variable(outcome) and isinstance(space, Space)):
         raise ProofError("average over a variable that is an outcome of a space")
     premise, claim = claim.parts if claim.head == "=>" else (all_of(), claim)
     _require(outcome.head not in premise.symbols, "the premise depends on the outcome; prove it")

@@ -1,16 +1,20 @@
 """Formulas, as immutable trees. A symbol is known by its identity, and never by its name.
 
-Arithmetic is exact, and x/0 is 0. The only binder is the mean over a finite probability space.
+Arithmetic is exact. Read x/0 as 0, though no proof can use that. The only binder is the mean over a
+finite probability space.
 """
 
+import math
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 from numbers import Rational
 from typing import TypeAlias
 
 from attrs import field, frozen
 
+from riskmech.model import checks
 from riskmech.model.errors import InputError
 
 Operand: TypeAlias = "Term | int | float | Fraction"
@@ -97,6 +101,13 @@ class Term:
     __hash__ = object.__hash__
     __iter__ = None  # a sequence has no end
 
+    def __attrs_post_init__(self) -> None:
+        if [*(part.sort for part in self.parts), self.sort] not in _signatures(self):
+            raise InputError(f"{self.head} does not take or give such terms; check their sorts")
+
+    def __pow__(self, exponent: int) -> "Term":
+        return reduce(operator.mul, [self] * checks.whole(exponent, "an exponent"))
+
     def __eq__(self, other: object) -> "Term":  # type: ignore[override]
         return _operator("=")(self, other)
 
@@ -150,9 +161,37 @@ class Term:
         return self.substituted({name.head: as_term(own, name.sort).same for name, own in pairs})
 
 
+def _signatures(term: Term) -> list[list[Sort]]:
+    """The sorts that a term's parts may have, each list followed by the sort that it then has."""
+    head, sorts = term.head, [part.sort for part in term.parts]
+    if isinstance(head, Symbol):
+        return [[*head.domain, head.sort]]
+    if isinstance(head, Fraction):
+        return [[REAL], [INTEGER]] if head.denominator == 1 else [[REAL]]
+    if head == "mean":
+        is_outcome = is_variable(term.parts[0]) and isinstance(sorts[0], Space)
+        return [[sorts[0], REAL, REAL]] * is_outcome
+    if head in ("+", "-", "*", "<=", ">=", "<", ">"):
+        return [[own, own, own if head in "+-*" else TRUTH] for own in (REAL, INTEGER)]
+    if head in ("and", "or", "not", "=>"):
+        return [[TRUTH] * (len(sorts) + 1)]
+    fixed = {
+        "=": [*sorts[:1] * 2, TRUTH], "if": [TRUTH, *sorts[-1:] * 3], "/": [REAL] * 3,
+        "real": [INTEGER, REAL], "floor": [REAL, INTEGER],
+        "at": [SEQUENCE, INTEGER, REAL], "store": [SEQUENCE, INTEGER, REAL, SEQUENCE],
+    }  # fmt: skip
+    return [fixed.get(head, [])]
+
+
+def is_variable(term: object) -> bool:
+    """Whether this is a term that consists of one variable."""
+    head = getattr(term, "head", None)
+    return isinstance(head, Symbol) and head.is_variable and not head.domain
+
+
 def as_term(given: object, sort: Sort | None = None) -> Term:
     """A term of this sort. A float stands for the decimal that it prints as."""
-    if isinstance(given, Rational | float) and not isinstance(given, bool):
+    if isinstance(given, Rational | float) and not isinstance(given, bool) and math.isfinite(given):
         number = Fraction(str(given))
         given = Term(
             number, (), INTEGER if isinstance(given, Rational) and number.denominator == 1 else REAL
@@ -166,7 +205,8 @@ def as_term(given: object, sort: Sort | None = None) -> Term:
             else Term("real", (given,), REAL)
         )
     if sort is not None and given.sort is not sort:
-        raise InputError(f"{given} is {given.sort.name}; pass {sort.name}")
+        hint = ", or start a recursion on reals at 0.0" * (sort is INTEGER and given.sort is REAL)
+        raise InputError(f"{given} is {given.sort.name}; pass {sort.name}{hint}")
     return given
 
 
