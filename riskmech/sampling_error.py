@@ -28,6 +28,7 @@ from riskmech.model.instance import Auction, Scenarios, buyers_with
 from riskmech.model.outcome import Mechanism
 from riskmech.model.revenue import Evidence
 from riskmech.model.tolerances import AGREEMENT
+from riskmech.probability.joint import dominates
 from riskmech.probability.observations import KINDS, Kind, Observations
 
 HANDFUL = 5
@@ -234,6 +235,10 @@ def _with_floor(
     """A result with its floor, or with the reason why there is none."""
     if (band := data.band(blank.confidence)) is None:
         return evolve(blank, reason=NO_BAND if data.size else NO_SAMPLE)
+    if data.kind == "offers" and not dominates(data.distribution, band):
+        return evolve(
+            blank, reason="higher prices were accepted more often; check which answer is yes"
+        )
     if reason := _why_not_monotone(mechanism, auction.cost):
         return evolve(blank, reason=reason)
     on_band = _earned(auction, mechanism, band, turnout)

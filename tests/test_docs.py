@@ -63,7 +63,7 @@ def test_the_reference_has_every_public_name():
     for section in sections:
         module = importlib.import_module(section.split("`")[1])
         assert [name for name in module.__all__ if not re.search(rf"`{name}[`(]", section)] == []
-    assert len(sections) == 4
+    assert len(sections) == 5
 
 
 def test_the_index_has_every_page():

@@ -64,6 +64,7 @@ class ColumnOptions:
     refused_column: Annotated[Text, Option(help="How many refused, beside how many accepted.")] = (
         None
     )
+    offered_column: Annotated[Text, Option(help="Or how many were offered the price.")] = None
     asked: Annotated[int | None, Option(help="The counts are how many of so many would buy.")] = (
         None
     )

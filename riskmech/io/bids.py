@@ -133,6 +133,7 @@ def read_bids(
     censored_column: str | int | None = None,
     sale: str | int | None = None,
     refused_column: str | int | None = None,
+    offered_column: str | int | None = None,
     asked: int | None = None,
     kind: Literal["values", "winning-prices", "first-price-bids"] | None = None,
     bidders: int | None = None,
@@ -182,8 +183,10 @@ def read_bids(
     refused_column : str or int, optional
         How many refused each price, where `accepted_column` holds how many accepted. By default,
         a column headed no, refused, declined or rejected, beside one headed yes or accepted.
+    offered_column : str or int, optional
+        Or how many were offered each price.
     asked : int, optional
-        The counts are how many of so many people would buy at each price.
+        The counts or shares are how many of so many people would buy at each price.
     kind : {"values", "winning-prices", "first-price-bids"}, optional
         What the amounts are. The last two are for `Distribution.from_winning_prices` and
         `Distribution.from_first_price_bids`. By default values.
@@ -219,8 +222,8 @@ def read_bids(
     keys = highest_per.split(",") if isinstance(highest_per, str) else several(highest_per)
     others = [key for key in keys if sale is None or folded(key) != folded(sale)]
     meaning = Meaning(
-        kind, accepted_column, refused_column, censored_column, bidders, bidders_column, asked,
-        utility,
+        kind, accepted_column, refused_column, offered_column, censored_column, bidders,
+        bidders_column, asked, utility,
     )  # fmt: skip
     request = Request(
         [str(name).strip() or None for name in several(column)] or [None],
@@ -229,7 +232,7 @@ def read_bids(
         decimal=decimal,
         missing=several(missing),
         may_count=not keys,
-        may_count_refusals=meaning.kind == "offers" and refused_column is None,
+        may_count_refusals=meaning.kind == "offers" and not meaning.counts_answers,
     )
     with located(source_name(path)):
         meaning.require_sense(has_keys=bool(keys), has_sales=sale is not None)

@@ -44,7 +44,7 @@ MISSING = frozenset(
     ["", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "-", "–", "—", "?", "."]
 )
 
-_YES = "yes y true t accepted accept bought sold won"
+_YES = "yes y true t accepted accept bought sold won x"
 _NO = "no n false f declined decline refused refuse rejected reject unsold lost"
 ANSWERS: dict[Cell, float] = {1.0: 1.0, 0.0: 0.0}
 ANSWERS |= {word: float(word in _YES.split()) for word in f"{_YES} {_NO}".split()}

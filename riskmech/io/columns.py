@@ -106,10 +106,16 @@ class Columns:
             if plain(cell) not in known and not is_missing(cell):
                 remedy = "write yes/no, 1/0 or true/false, or declare it with --missing"
                 if looks_numeric(cell):
-                    remedy += "; for counts of yes, add --refused-column with the counts of no"
+                    remedy += "; for counts of yes, add --refused-column or --offered-column"
                 place = self.place(column, cell)
                 raise InputError(f"{place}: {str(cell)[:40]!r} is neither yes nor no; {remedy}")
-        return self.cells[column].map(lambda cell: known.get(plain(cell), math.nan), float)
+        answers = self.cells[column].map(lambda cell: known.get(plain(cell), math.nan), float)
+        if answers.all() and any(is_blank([cell]) for cell in self.cells[column].distinct):
+            raise InputError(
+                f"column {self.layout.name(column)!r} has blanks and never says no; write no "
+                "where a blank means that, and NA where it means no answer"
+            )
+        return answers
 
     def without(self, dropped: Bools, reason: str) -> "Columns":
         """The table less the rows of a mask, which are recorded under `reason`."""

@@ -222,11 +222,12 @@ def _shape(column: int, values: int, header: list[str], data: Top) -> Shape | No
     cells = [
         plain(row[column]) for row in data if column < len(row) and not is_missing(row[column])
     ]
-    if folded("".join(header[column : column + 1])) in _COUNT_NAMES:
+    if (heading := folded("".join(header[column : column + 1]))) in _COUNT_NAMES:
         return "numbers"
     said = [ANSWERS[cell] for cell in cells if cell in ANSWERS]
     has_counts = any(isinstance(cell, float) and cell > 0 and cell != 1 for cell in cells)
-    if 2 * len(said) > len(cells) and len(set(said)) > 1 and not has_counts:
+    varies = len(set(said)) > 1 or len(cells) < len(data)  # a blank may stand for no
+    if heading in _REFUSALS or (2 * len(said) > len(cells) and varies and not has_counts):
         return "answers"
     if _is_measure(column, values, header, data):
         return "numbers"

@@ -52,6 +52,7 @@ class Meaning:
     named_kind: str | None
     accepted: str | int | None
     refused: str | int | None
+    offered: str | int | None
     censored: str | int | None
     bidders: int | None
     bidders_column: str | int | None
@@ -61,13 +62,18 @@ class Meaning:
     @property
     def columns(self) -> list[str | int]:
         """The columns that these options name. The first marks each row."""
-        named = self.accepted, self.refused, self.censored, self.bidders_column
+        named = self.accepted, self.refused, self.offered, self.censored, self.bidders_column
         return [own for own in named if own is not None]
 
     @property
     def has_answers(self) -> bool:
         """Whether a column says yes or no."""
         return self.kind in ("offers", "censored-bids")
+
+    @property
+    def counts_answers(self) -> bool:
+        """Whether each row counts both those who accepted and those who did not."""
+        return self.refused is not None or self.offered is not None
 
     @property
     def kind(self) -> Kind:
@@ -79,10 +85,11 @@ class Meaning:
     def require_sense(self, *, has_keys: bool, has_sales: bool) -> None:
         """Refuse an option that does nothing for this kind of data, and ask for one it needs."""
         checks.choice(self.named_kind or "values", ("values", *_OF_AUCTIONS), "kind")
+        if self.counts_answers and (self.accepted is None or len(self.columns) > 2):
+            raise InputError("give --accepted-column, and --refused-column or --offered-column")
         options = {
             "--kind": (self.named_kind, ("values", *_OF_AUCTIONS)),
             "--censored-column": (self.censored, ("censored-bids",)),
-            "--refused-column": (self.refused, ("offers",)),
             "--bidders": (self.bidders, _OF_AUCTIONS),
             "--bidders-column": (self.bidders_column, _OF_AUCTIONS),
             "--asked": (self.asked, ("values",)),
@@ -112,8 +119,10 @@ class Meaning:
         marks = np.full(
             rows, 0.0 if self.bidders is None else checks.whole(self.bidders, "bidders", least=2)
         )
-        if self.refused is not None:
-            yes, no = (table.counts(column, missing) for column in layout.others[-2:])
+        if self.counts_answers:
+            yes, other = (table.counts(column, missing) for column in layout.others[-2:])
+            if ((no := other if self.offered is None else other - yes) < 0).any():
+                raise InputError("more accepted a price than were offered it; check the columns")
             marks, weights = yes / np.where(yes + no > 0, yes + no, 1.0), weights * (yes + no)
         elif self.has_answers:
             marks = table.answers(layout.others[-1], missing)
@@ -133,27 +142,40 @@ class Meaning:
         """The data, and notes on what may have been meant instead."""
         layout, kind = table.layout, self.kind
         notes = [] if self.has_answers else list(unused_columns(layout, "answers"))
-        heading = layout.name(layout.values[0])
-        if kind == "values" and self.named_kind is None and _WINNING.search(folded(heading)):
-            notes.append(
-                f"{heading!r} was taken for buyers' values, which overstates them if only winners "
-                "paid it; add --kind winning-prices --bidders N, or --kind values if it is right"
-            )
+        notes += self._doubts(layout.name(layout.values[0]), amounts)
         if self.asked is not None:
             amounts, weights = _from_demand_table(layout, amounts, weights, self.asked)
             marks = np.zeros(len(amounts))
         elif kind == "values" and layout.counts is not None:
             kind, doubts = _shares_or_counts(layout.name(layout.counts), amounts, weights)
             notes += doubts
-        if self.refused is not None:  # one row for yes, and one for no
+        if self.counts_answers:  # one row for yes, and one for no
             yes = marks * weights
             yes = np.where(np.isclose(yes, yes.round(), rtol=SAME_AMOUNT, atol=0), yes.round(), yes)
             amounts, weights = np.tile(amounts, 2), np.append(yes, weights - yes)
             marks = np.repeat([1.0, 0.0], len(yes))
         exponent = 1.0 if self.utility is None else risk_exponent(self.utility)
         amounts, marks, weights = (own[weights > 0] for own in (amounts, marks, weights))
-        has_counts = layout.counts is not None or self.refused is not None
+        has_counts = layout.counts is not None or self.counts_answers
         return Observations(kind, amounts, marks, weights, exponent, has_counts), notes
+
+    def _doubts(self, heading: str, amounts: Floats) -> Iterator[str]:
+        """Signs that the amounts are not of the kind that they were taken for."""
+        if _WINNING.search(folded(heading)) and self.kind == "values" and not self.named_kind:
+            yield (
+                f"{heading!r} was taken for buyers' values, which overstates them if only winners "
+                "paid it; add --kind winning-prices --bidders N, or --kind values if it is right"
+            )
+        if _WINNING.search(folded(heading)) and self.kind == "first-price-bids":
+            yield f"if {heading!r} holds only winning bids, the values are too high; add the others"
+        if (
+            self.kind == "winning-prices"
+            and 2 * np.count_nonzero(np.diff(amounts)) < len(amounts) - 1
+        ):
+            yield (
+                "most rows repeat the price above them, and each was taken for an auction; if an "
+                "auction has several rows, add --highest-per with the column that names it"
+            )
 
     def account(self, table: Columns, data: Observations) -> Iterator[str]:
         """The columns that gave the data their meaning."""
@@ -171,8 +193,10 @@ def _from_demand_table(
     layout: Layout, prices: Floats, takers: Floats, asked: int
 ) -> tuple[Floats, Floats]:
     """The highest price that each person would pay, from how many would buy at each."""
-    order = np.argsort(prices)
-    counts = -np.diff(takers[order], prepend=checks.whole(asked, "asked"), append=0.0)
+    order, asked = np.argsort(prices), checks.whole(asked, "asked")
+    if takers.max() <= 1 and (takers % 1).any():  # shares of those asked
+        takers = np.round(takers * asked)
+    counts = -np.diff(takers[order], prepend=asked, append=0.0)
     if layout.counts is None or (counts < 0).any() or not np.diff(prices[order]).all():
         raise InputError(
             f"--asked needs a --count-column that starts at {asked:,} or less, and falls with the "

@@ -157,7 +157,8 @@ def numbers(given: Any, name: str, *, allow_infinity: bool = False) -> Floats:
         raw = np.asarray(items)
         if raw.dtype.kind not in "iufOb":
             raise TypeError(f"found entries of type {raw.dtype.name}")
-        array = raw.astype(np.float64)
+        # float32(12.1) is read as it prints. Widened, it would be a price that 12.1 cannot pay.
+        array = (raw.astype(str) if raw.dtype == np.float32 else raw).astype(np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(
             f"{name} must be real numbers ({error}); convert or remove the other entries"

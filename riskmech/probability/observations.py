@@ -117,7 +117,8 @@ class Observations:
 
     def resampled(self, rng: np.random.Generator) -> "Observations":
         """As many observations, drawn from these with replacement."""
-        counts = rng.multinomial(self.size, self.weights / self.size).astype(float)
+        order, counts = np.lexsort((self.marks, self.amounts)), np.empty(len(self.weights))
+        counts[order] = rng.multinomial(self.size, self.weights[order] / self.size)
         drawn = counts > 0
         marks = self.marks[drawn]
         if self.kind == "censored-bids" and marks.all():  # nothing else bounds them from above

@@ -57,6 +57,8 @@ HALF = {0: 0.5, 10: 0.5}
             HALF,
             0,
         ),
+        ("price,a,n/10,100,200", {"accepted_column": "a", "offered_column": "n"}, HALF, 0),
+        ("price,n/10,50%", {"count_column": "n", "asked": 40}, HALF, 0),
         ("value,count/0,5/10,5/20,-99", {"missing": -99}, HALF, 1),
         ("price,n/5,90/10,60", {"count_column": "n", "asked": 100}, {0: 0.1, 5: 0.3, 10: 0.6}, 0),
         ("lot,bid/1.1,5/1.10,7", {"where": {"lot": "1.1"}}, {5: 1}, 0),
@@ -75,6 +77,10 @@ def test_a_table_is_read(text, options, expected, left_out):
     [
         ("price,accepted/10,yes/10,yes/40,no", {}, "'accepted' unused without --accepted-column"),
         ("price,converted/10,1/10,1/40,0", {}, "'converted' unused without --accepted-column"),
+        ("price,bought/10,x/10,x/40,", {}, "'bought' unused without --accepted-column"),
+        ("price,yes,no/10,90,10/20,20,80", {}, "'yes' unused without --accepted-column"),
+        ("winning bid/5/6", {"kind": "first-price-bids", "bidders": 3}, "only winning bids"),
+        ("price/5/5/5/6/6/6", {"kind": "winning-prices", "bidders": 3}, "add --highest-per"),
         ("item,bid/a,5/a,6/b,7", {}, "'item' unused without --where"),
         ("closing price/5/6", {}, "add --kind winning-prices"),
         ("lot,Winning_Bid/a,5/b,6", {}, "add --kind winning-prices"),
@@ -224,3 +230,17 @@ def test_the_command_line_takes_both_kinds(kind, tmp_path, capsys):
     if kind == "first-price-bids":
         expected = rm.Distribution.from_first_price_bids(range(10, 70), 3, utility=rm.Power(0.5))
     assert rm.load(tmp_path / "a.json").instance.buyers[0].values == expected
+
+
+def test_blanks_that_may_mean_no_are_not_left_out():
+    with pytest.raises(rm.FileError, match="has blanks and never says no"):
+        read("price,bought/10,1/40,1/40,", accepted_column="bought")
+
+
+def test_demand_that_rises_has_no_floor():
+    bids = read("price,refused" + "/10,no/40,yes" * 30, accepted_column="refused")
+    assert "check which answer is yes" in rm.out_of_sample(priced(bids), bids).reason
+
+
+def test_narrow_floats_are_read_as_they_print():
+    assert rm.Distribution.from_samples(np.float32([12.1])).values == (12.1,)
