@@ -9,15 +9,17 @@ from properties.second_solver import RECORD, answers, recorded
 from riskmech.verify.theory import ProofError
 from riskmech.verify.theory.obligations import Obligation
 
-pytestmark = pytest.mark.parametrize("proof", proofs(), ids=lambda proof: proof.prove.__name__)
+pytestmark = [
+    pytest.mark.parametrize("proof", proofs(), ids=lambda proof: proof.prove.__name__),
+    pytest.mark.xdist_group("theorems"),  # so that one process proves each, once
+]
 
 check = cache(Obligation.check)  # proofs share their lemmas
 
 
 def test_it_is_proved_on_other_seeds_too(proof, pytestconfig):
-    for seed in range(1, 20 if pytestconfig.getoption("--deep") else 3):
-        for obligation in proof.theorem.obligations:
-            check(obligation, seed)
+    for obligation in proof.theorem.obligations:
+        check(obligation, range(1, 20 if pytestconfig.getoption("--deep") else 3))
 
 
 def test_its_control_is_refused(proof):

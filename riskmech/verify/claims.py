@@ -404,7 +404,7 @@ class Verdict:
     rests_on : tuple of str
         The solver, the rules and the lemmas that a proof used.
     formula : str
-        The formula that was proved or decided, with a line for each case of the `OneOf`s.
+        The formula that was proved or decided, with a line for each case of every `OneOf`.
 
     Examples
     --------

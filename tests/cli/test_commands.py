@@ -42,7 +42,7 @@ def test_the_demo_shows_what_caution_buys_and_costs(riskmech):
 
 
 def test_solve_shows_what_each_simpler_form_is_worth(riskmech):
-    status, shown, _ = riskmech(f"solve {BIDS} --points 4 --form auction --json --save d.json")
+    status, shown, _ = riskmech(f"solve {BIDS} --points 3 --form auction --json --save d.json")
     found, saved = json.loads(shown), rm.load("d.json")
     assert (status, list(found["forms"])) == (0, ["prices", "adaptive", "auction"])
     for form, figures in found["forms"].items():

@@ -7,7 +7,7 @@ function of them, which is the same one for means of the same shape over the sam
 """
 
 import operator
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -47,11 +47,16 @@ class Obligation:
         """The question in SMT-LIB, for any solver. It must be unsatisfiable."""
         return str(self._solver(_Encoder()).to_smt2())
 
-    def check(self, seed: int = 0) -> None:
+    def check(self, seeds: Iterable[int] = (0,)) -> None:
         """Raise `ProofError`, with the goal and any counterexample, unless z3 accepts it."""
-        solver = self._solver(encoder := _Encoder())
-        solver.set("random_seed", seed)
+        question = self._solver(encoder := _Encoder()).assertions()
+        for seed in seeds:
+            solver = z3.SimpleSolver(ctx=encoder.context)
+            solver.set("random_seed", seed)
+            solver.add(question)
+            self._require_unsatisfiable(solver, encoder)
 
+    def _require_unsatisfiable(self, solver: Any, encoder: "_Encoder") -> None:
         def decide() -> Any:
             on_stop(encoder.context.interrupt)
             return solver.check()
