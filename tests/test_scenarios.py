@@ -125,7 +125,7 @@ def test_the_lookahead_auction_is_truthful():
     assert verify.assert_mechanism(build, verify.scenarios(), cases=30)
 
 
-@pytest.mark.parametrize("seller", SELLERS[:2])
+@pytest.mark.parametrize("seller", [pytest.param(SELLERS[0], marks=pytest.mark.deep), SELLERS[1]])
 def test_a_larger_sale_with_unequal_buyers(seller):
     rng, values = np.random.default_rng(1), np.arange(1, 13) * 5.0
     laws = [dict(zip(values * s, rng.dirichlet(np.ones(12)), strict=True)) for s in (1, 1, 3, 3)]

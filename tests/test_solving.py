@@ -144,6 +144,7 @@ def test_a_lottery_is_used_only_where_it_is_allowed():
     assert rm.solve(sale, form="auction").expected_utility < 9.42 - 1e-3
 
 
+@pytest.mark.deep
 def test_humps_far_apart_get_the_optimum_on_a_few_prices():
     sale = far_humps(0.2)
     design = rm.solve(sale)

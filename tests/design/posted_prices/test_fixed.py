@@ -167,6 +167,7 @@ def test_eps_out_of_range(eps):
         rm.design_posted_prices(instance_a(1), eps=eps)
 
 
+@pytest.mark.deep
 def test_a_steep_seller_of_many_units_hedges_high_prices_with_low_ones():
     buyer = rm.Buyer(rm.Distribution.from_pmf({20: 0.3, 40: 0.55, 250: 0.15}))
     sale = rm.Auction([buyer] * 6000, 2000, rm.CARA(0.02))

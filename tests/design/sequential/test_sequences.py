@@ -33,6 +33,7 @@ def test_the_soft_mechanism_earns_the_reference_lp_value(units, participation, r
     assert design.ratio >= design.guarantee == rm.gamma(units)
 
 
+@pytest.mark.deep
 def test_small_auctions_come_close_to_the_exact_optimum():
     shares = []
     for seed in range(40):
