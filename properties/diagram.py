@@ -85,7 +85,7 @@ def draw(standing, verified):
     width, height = max(x for x, _ in CORNERS.values()) + WIDTH + MARGIN, legend + ROW
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
-        f'viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="13">',
+        f'viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="12">',
         '<marker id="head" markerUnits="userSpaceOnUse" markerWidth="8" markerHeight="8" '
         'refX="8" refY="4" orient="auto"><path d="M0 0L8 4L0 8z" fill="#444444"/></marker>',
         f'<rect width="{width}" height="{height}" fill="white"/>',

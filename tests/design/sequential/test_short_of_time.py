@@ -64,7 +64,7 @@ def test_a_program_that_takes_the_whole_clock_leaves_the_best_prices(
 def test_a_limit_that_the_clock_never_reaches_changes_nothing(designer, seller, quick, monkeypatch):
     monkeypatch.setattr(portfolio, "QUICK_ENTRIES", quick)
     auction = auction_of([PMF] * 3, 2, seller, rm.CARA(0.5))
-    design = designer(auction, range(9), time_limit=1e-3)
+    design = designer(auction, range(9), time_limit=100)  # GLOP keeps its own, real clock
     assert design == designer(auction, range(9), time_limit=None)
     assert design.cut_short is None
 
